@@ -1,0 +1,29 @@
+/* node.toml. Read by the main thread before anything starts. */
+#pragma once
+
+#include <linux/limits.h>
+
+#include "common/certificate.h"
+#include "common/log.h"
+#include "common/options.h"
+#include "drivers/net.h"
+
+struct node_config {
+    struct credentials credentials; /* the certificate's name is the node's */
+    bool spin;                      /* idle = "spin" */
+    enum log_level log_level;
+    unsigned plugin_folder_count;
+    char plugin_folders[PLUGIN_FOLDERS_MAX][PATH_MAX];
+    unsigned tag_count;
+    char tags[TAGS_MAX][NAME_SIZE];
+
+    char store_path[PATH_MAX]; /* set on the node that embeds the store */
+    unsigned seed_count;       /* of that node's addresses, on all the others */
+    struct address seeds[SEEDS_MAX];
+
+    struct net_config net; /* without the workers and lcores, which come from the EAL */
+    struct transport_options transport;
+    struct daemon_options daemons;
+};
+
+int node_config_load(const char *path, struct node_config *config, struct error *error);

@@ -1,0 +1,14 @@
+/* Calls to the cluster's API, for meshctl. Not exported by the library. The client's thread. */
+#pragma once
+
+#include <jansson.h>
+#include <meshplane/client.h>
+
+#include "common/failure.h"
+
+/*
+ * Calls `method` on a node that is alive, and waits for the answer for as long as that node lives.
+ * Takes over `arguments`, an object. The caller owns `*result`.
+ */
+int client_call(struct mesh_client *client, const char *method, json_t *arguments, json_t **result,
+                struct error *error);

@@ -1,0 +1,45 @@
+#include "common/failure.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "common/text.h"
+
+static const struct {
+    int code;
+    const char *name;
+} names[] = {
+    {-EINVAL, "invalid"},       {-ENOENT, "not_found"},   {-EEXIST, "exists"},
+    {-EACCES, "forbidden"},     {-EBUSY, "busy"},         {-ENOSPC, "limit"},
+    {-ENOTCONN, "unavailable"}, {-ETIMEDOUT, "timeout"},  {-EOWNERDEAD, "lost"},
+    {-ECANCELED, "conflict"},   {-ENOSYS, "unsupported"}, {-EMSGSIZE, "too_large"},
+};
+
+void error_format(struct error *error, int code, const char *format, ...)
+{
+    char text[sizeof(error->text)];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    text_make_printable(text);
+    text_copy(error->text, sizeof(error->text), text);
+    error->code = code;
+}
+
+const char *error_name(int code)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
+        if (names[i].code == code)
+            return names[i].name;
+    return "failed";
+}
+
+int error_from_name(const char *name)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
+        if (strcmp(names[i].name, name) == 0)
+            return names[i].code;
+    return -EIO;
+}

@@ -1,0 +1,16 @@
+/*
+ * Heap allocation that does not fail. Every size is capped by a stated limit before it gets here,
+ * so running out means that the machine has, and the process ends with a message. Any thread.
+ */
+#pragma once
+
+#include <stdlib.h>
+
+#include "common/util.h"
+
+#define NEW(type) ((type *)heap_zeroed(sizeof(type)))
+
+__attribute__((malloc, returns_nonnull)) void *heap_zeroed(size_t size);
+__attribute__((returns_nonnull)) void *heap_resize(void *memory, size_t size);
+__attribute__((returns_nonnull)) void *heap_copy(const void *data, size_t size);
+__attribute__((returns_nonnull)) char *heap_copy_text(const char *text);

@@ -1,0 +1,39 @@
+/* What an operator may tune in the transport and the daemon hosts. Read-only once running. */
+#pragma once
+
+#include "common/cipher.h"
+
+struct transport_options {
+    unsigned ciphers;       /* to offer, as a set of enum cipher */
+    uint64_t rekey_packets; /* sent under one key */
+    uint64_t timeout_ms;    /* of silence, after which a session ends */
+};
+
+/* 2^22 packets of 8 KiB are 2^31 AES blocks, well inside GCM's margin of 2^34.5 for one key. */
+#define REKEY_PACKETS_MAX (UINT64_C(1) << 22)
+
+#define TRANSPORT_DEFAULTS                                        \
+    {                                                             \
+        .ciphers = CIPHER_AES_256_GCM | CIPHER_CHACHA20_POLY1305, \
+        .rekey_packets = REKEY_PACKETS_MAX, .timeout_ms = 10000,  \
+    }
+
+struct daemon_options {
+    uint64_t max_daemons;        /* on one node */
+    uint64_t max_producers;      /* whose positions one daemon remembers */
+    uint64_t producer_expiry_ms; /* that a position is kept after its producer's session ends */
+    uint64_t reader_expiry_ms;   /* that a lossless subscriber holds a daemon back after its own */
+    uint64_t output_ring_bytes;  /* of recent outputs, unless the daemon was spawned with another */
+    uint64_t max_snapshot_bytes; /* that the node makes or takes in one move */
+    uint64_t move_phase_ms;      /* that a phase of a move may last */
+};
+
+#define OUTPUT_RING_MIN (64 * KIB)
+#define OUTPUT_RING_MAX (1024 * MIB)
+
+#define DAEMON_DEFAULTS                                                                \
+    {                                                                                  \
+        .max_daemons = 100000, .max_producers = 1000000, .producer_expiry_ms = 600000, \
+        .reader_expiry_ms = 30000, .output_ring_bytes = 16 * MIB,                      \
+        .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000,                      \
+    }

@@ -1,0 +1,150 @@
+/*
+ * The plugin ABI. A kind is a shared object that defines one `struct mesh_kind` with MESH_KIND().
+ * It links against nothing: the runtime is reached through the context.
+ *
+ * A daemon's functions run on its worker, one at a time, and must not block. They must also be
+ * deterministic: the same inputs give the same outputs. Take time from mesh_now() and random
+ * numbers from mesh_random(), and keep all state behind the pointer that create() returns.
+ */
+#ifndef MESHPLANE_DAEMON_H
+#define MESHPLANE_DAEMON_H
+
+#include <meshplane/meshplane.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define MESH_ABI_VERSION 1
+
+/* Timer ids run from 0 to MESH_TIMERS_MAX - 1. */
+#define MESH_TIMERS_MAX 8
+
+/* The most that one input may emit, counting four bytes of framing for each output. */
+#define MESH_EMIT_BUDGET ((size_t)16 * 1024 * 1024)
+
+/* Replay would give other outputs, so a move stops the daemon and then copies it. */
+#define MESH_KIND_NONDETERMINISTIC 0x1u
+
+/* Valid only during the call that it is passed to. */
+struct mesh_context {
+    const struct mesh_runtime *runtime;
+};
+
+struct mesh_event {
+    size_t size;
+    const void *data; /* not aligned, not terminated, and gone when process() returns */
+    size_t length;
+    uint64_t producer;
+    uint64_t sequence; /* the producer's number for this event */
+    uint64_t origin;   /* of the daemon that emitted it, or 0 when a client published it */
+};
+
+struct mesh_bytes {
+    const void *data;
+    size_t length;
+};
+
+struct mesh_kind {
+    size_t size;
+    uint32_t abi;
+    uint32_t flags;
+    const char *name;
+    /* The tags that a node must have, such as "gpu and zone.a". May be NULL. */
+    const char *requirements;
+
+    /* Optional. Runs at spawn, and again before restore() on each node that the daemon moves to. */
+    int (*create)(struct mesh_context *context, void **state);
+    void (*destroy)(void *state);
+
+    /* An error is counted and logged. The event is consumed, and its outputs so far stand. */
+    int (*process)(struct mesh_context *context, void *state, const struct mesh_event *event);
+    /* Optional, unless the kind sets timers. */
+    int (*on_timer)(struct mesh_context *context, void *state, unsigned timer);
+
+    /* Both or neither. snapshot() writes with mesh_save(), and restore() is given those bytes. */
+    int (*snapshot)(struct mesh_context *context, const void *state);
+    int (*restore)(struct mesh_context *context, void *state, const void *data, size_t length);
+};
+
+/* MESH_KIND(.name = "echo", .process = echo); */
+#define MESH_KIND(...)                               \
+    MESH_EXPORT const struct mesh_kind mesh_kind = { \
+        .size = sizeof(struct mesh_kind), .abi = MESH_ABI_VERSION, __VA_ARGS__}
+
+/* Call these through the functions below. */
+struct mesh_runtime {
+    size_t size;
+    int (*emit)(struct mesh_context *, const void *, size_t);
+    int (*emit_parts)(struct mesh_context *, const struct mesh_bytes *, size_t);
+    uint64_t (*now)(struct mesh_context *);
+    uint64_t (*random)(struct mesh_context *);
+    int (*timer_set)(struct mesh_context *, unsigned, uint64_t);
+    int (*timer_cancel)(struct mesh_context *, unsigned);
+    const char *(*setting)(struct mesh_context *, const char *);
+    int (*save)(struct mesh_context *, const void *, size_t);
+    int (*fail)(struct mesh_context *, int, const char *);
+};
+
+/*
+ * Adds an output to the daemon's chain. Fails with -EMSGSIZE past MESH_OUTPUT_MAX, -ENOBUFS past
+ * MESH_EMIT_BUDGET, and -EPERM outside process() and on_timer().
+ */
+static inline int mesh_emit(struct mesh_context *context, const void *data, size_t length)
+{
+    return context->runtime->emit(context, data, length);
+}
+
+/* Like mesh_emit(), for one output made of several parts. */
+static inline int mesh_emit_parts(struct mesh_context *context, const struct mesh_bytes *parts,
+                                  size_t count)
+{
+    return context->runtime->emit_parts(context, parts, count);
+}
+
+/* When the current input arrived, in nanoseconds since 1970. It never goes back. */
+static inline uint64_t mesh_now(struct mesh_context *context)
+{
+    return context->runtime->now(context);
+}
+
+/* The next number of the daemon's own generator, which moves with it. Not for keys. */
+static inline uint64_t mesh_random(struct mesh_context *context)
+{
+    return context->runtime->random(context);
+}
+
+/* Calls on_timer() once, `delay_ns` after mesh_now(). Replaces the timer's earlier deadline. */
+static inline int mesh_timer_set(struct mesh_context *context, unsigned timer, uint64_t delay_ns)
+{
+    return context->runtime->timer_set(context, timer, delay_ns);
+}
+
+static inline int mesh_timer_cancel(struct mesh_context *context, unsigned timer)
+{
+    return context->runtime->timer_cancel(context, timer);
+}
+
+/* The value given with `meshctl spawn --set KEY=VALUE`, or NULL. It lives as long as the daemon. */
+static inline const char *mesh_setting(struct mesh_context *context, const char *key)
+{
+    return context->runtime->setting(context, key);
+}
+
+/* Appends to the snapshot. Fails with -EFBIG past the node's limit, -EPERM outside snapshot(). */
+static inline int mesh_save(struct mesh_context *context, const void *data, size_t length)
+{
+    return context->runtime->save(context, data, length);
+}
+
+/* Says why a call fails, for the operator: `return mesh_fail(context, -EINVAL, "...");` */
+static inline int mesh_fail(struct mesh_context *context, int code, const char *reason)
+{
+    return context->runtime->fail(context, code, reason);
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,35 @@
+project('meshplane', 'c', 'cpp',
+  version: '0.1.0',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'cpp_std=c++17', 'buildtype=release', 'debug=true',
+                    'warning_level=2', 'werror=true'],
+)
+
+cc = meson.get_compiler('c')
+sanitized = get_option('b_sanitize') != 'none'
+
+add_project_arguments(
+  '-D_GNU_SOURCE', '-DXXH_INLINE_ALL', '-DMESHPLANE_VERSION="@0@"'.format(meson.project_version()),
+  '-fvisibility=hidden', '-Wshadow', '-Wvla', '-Wformat=2', '-Wno-unused-parameter',
+  language: ['c', 'cpp'])
+add_project_arguments('-Wmissing-prototypes', '-Wstrict-prototypes', language: 'c')
+
+public_includes = include_directories('include')
+includes = [include_directories('.'), public_includes]
+
+dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
+jansson = dependency('jansson')
+libuv = dependency('libuv')
+sqlite = dependency('sqlite3')
+# The sanitizers bring their own allocator.
+jemalloc = sanitized ? [] : dependency('jemalloc')
+
+subdir('common')
+subdir('drivers')
+subdir('dataplane')
+subdir('control')
+subdir('client')
+subdir('apps')
+subdir('examples')
+subdir('tests')
+subdir('perf')

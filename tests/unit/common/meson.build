@@ -1,0 +1,3 @@
+test('common', executable('common_test',
+  'vectors_test.c',
+  dependencies: unit_main))
