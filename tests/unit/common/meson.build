@@ -1,3 +1,11 @@
 test('common', executable('common_test',
   'vectors_test.c',
   dependencies: unit_main))
+
+# The reader is tested through the two files that it serves.
+test('config', executable('config_test',
+  'config_test.c',
+  'credentials_test.c',
+  meson.project_source_root() / 'apps/meshplane/config.c',
+  meson.project_source_root() / 'client/config.c',
+  dependencies: unit_main))

@@ -1,0 +1,154 @@
+#include "apps/meshplane/config.h"
+
+#include "common/config_shared.h"
+#include "common/credentials.h"
+#include "common/text.h"
+
+/* As config_address(), but port 0 is allowed. */
+static int read_port_address(const struct config_item *item, void *field)
+{
+    struct address *address = field;
+    struct address_text ip;
+    const char *text = item->value->string;
+    const char *colon = text ? strchr(text, ':') : NULL;
+
+    if (colon && strncmp(text, "0.0.0.0:", strlen("0.0.0.0:")) == 0)
+        return config_fail(item, "a port's address is announced to peers, so it cannot be 0.0.0.0: "
+                                 "give the IP address that they reach this node at");
+    if (colon && strcmp(colon, ":0") == 0) {
+        text_copy(ip.text, MIN(sizeof(ip.text), (size_t)(colon - text) + 1), text);
+        if (ip_parse(ip.text, &address->ip))
+            return 0;
+    }
+    return config_address(item, field);
+}
+
+static int check_port(const struct config_item *item, void *field)
+{
+    const struct port_config *port = field;
+    struct config_item gateway = config_member(item, "gateway");
+    uint32_t mask = (uint32_t)(UINT64_MAX << (32 - port->prefix));
+
+    if (port->gateway && !port->device[0])
+        return config_fail(&gateway, "'gateway' needs a 'device': the kernel routes for a socket");
+    if (port->gateway && ((port->gateway ^ port->address.ip) & mask))
+        return config_fail(&gateway, "the gateway is outside the port's subnet: check 'address' "
+                                     "and 'prefix'");
+    return 0;
+}
+
+#define PORT(member) CONFIG_FIELD(struct port_config, member)
+
+static const struct config_key port_keys[] = {
+    {"device", config_text, "the name of a DPDK ethdev", PORT(device)},
+    {"address", read_port_address, "the IP address and first UDP port", PORT(address),
+     .required = true},
+    {"prefix", config_number, "the length of the subnet mask", PORT(prefix), .fallback = 24,
+     .min = 1, .max = 32},
+    {"gateway", config_ip, "the router to other subnets", PORT(gateway)},
+    {"mtu", config_number, "the largest IPv4 packet", PORT(mtu), .fallback = 1500, .min = 1280,
+     .max = 9000},
+    {"network", config_name, "the private network that the port is on", PORT(network)},
+    {"flow_steering", config_boolean, "whether the NIC steers packets to workers",
+     PORT(flow_steering), .fallback = true},
+    {"rx_checksum_offload", config_boolean, "whether the NIC verifies checksums",
+     PORT(rx_checksum_offload), .fallback = true},
+    {"tx_checksum_offload", config_boolean, "whether the NIC computes checksums",
+     PORT(tx_checksum_offload), .fallback = true},
+    {0},
+};
+
+#define LIMIT(member, help, low, high)                                                     \
+    {                                                                                      \
+        .name = #member, config_number, help, CONFIG_FIELD(struct daemon_options, member), \
+        .min = (low), .max = (high)                                                        \
+    }
+
+static const struct config_key daemon_keys[] = {
+    LIMIT(max_daemons, "the daemons on this node", 1, 10000000),
+    LIMIT(max_producers, "the producers that one daemon remembers", 1, 100000000),
+    LIMIT(producer_expiry_ms, "the time that a departed producer is remembered", 1, CONFIG_MS_MAX),
+    LIMIT(reader_expiry_ms, "the time that a departed subscriber is waited for", 1, CONFIG_MS_MAX),
+    LIMIT(output_ring_bytes, "the size of a daemon's ring", OUTPUT_RING_MIN, OUTPUT_RING_MAX),
+    LIMIT(max_snapshot_bytes, "the largest snapshot in a move", KIB, (MIB * MIB)),
+    LIMIT(move_phase_ms, "the time that a phase of a move may last", 1, CONFIG_MS_MAX),
+    {0},
+};
+
+#define NODE(member) CONFIG_FIELD(struct node_config, member)
+#define NODE_ARRAY(member, count) CONFIG_ARRAY(struct node_config, member, count)
+
+/* This section's fields are the node's own, so it has no offset. */
+static const struct config_key store_keys[] = {
+    {"path", config_path, "the store's file, on the node that embeds it", NODE(store_path)},
+    {"seeds", config_address, "the addresses of the node that embeds the store",
+     NODE_ARRAY(seeds, seed_count)},
+    {0},
+};
+
+static int check_store(const struct config_item *item, void *field)
+{
+    const struct node_config *config = field;
+
+    if ((config->store_path[0] != '\0') != (config->seed_count > 0))
+        return 0;
+    return config_fail(item, "[store] takes exactly one of 'path', if this node embeds the store, "
+                             "and 'seeds', the addresses of the node that does");
+}
+
+static const char *const idle_names[] = {"adaptive", "spin", NULL};
+static const char *const level_names[] = {
+    [LOG_LEVEL_DEBUG] = "debug",
+    [LOG_LEVEL_INFO] = "info",
+    [LOG_LEVEL_WARNING] = "warning",
+    [LOG_LEVEL_ERROR] = "error",
+    NULL,
+};
+
+static const struct config_key node_keys[] = {
+    {"plugins", config_path, "the folders that hold kinds",
+     NODE_ARRAY(plugin_folders, plugin_folder_count)},
+    {"tags", config_name, "what daemons may require of this node", NODE_ARRAY(tags, tag_count)},
+    {"idle", config_choice, "what an idle worker does", NODE(spin), .choices = idle_names},
+    {"log_level", config_choice, "the least that is logged", NODE(log_level),
+     .choices = level_names, .fallback = LOG_LEVEL_INFO},
+    {"mbufs", config_number, "the packet buffers in each pool", NODE(net.mbufs), .max = 1 << 24},
+    {"store", config_table, "where the cluster's directory is kept", .keys = store_keys,
+     .check = check_store, .required = true},
+    {"port", config_table, "an address to listen on", NODE_ARRAY(net.ports, net.port_count),
+     .keys = port_keys, .check = check_port, .required = true},
+    {"transport", config_table, "the options of sessions", NODE(transport),
+     .keys = config_transport_keys},
+    {"daemons", config_table, "the limits of daemons", NODE(daemons), .keys = daemon_keys},
+    /* Last, so that this file's own faults are reported before another file is opened. */
+    {"credentials", config_credentials, "the path of a file from `meshctl issue`",
+     NODE(credentials), .required = true},
+    {0},
+};
+
+static int check_devices(const struct config_item *file, void *field)
+{
+    const struct net_config *net = &((const struct node_config *)field)->net;
+    struct config_item ports = config_member(file, "port");
+
+    for (unsigned i = 0; i < net->port_count; i++) {
+        struct config_item port = ports;
+        const char *device = net->ports[i].device;
+        port.value = &ports.value->items[i];
+        for (unsigned earlier = 0; device[0] && earlier < i; earlier++)
+            if (strcmp(device, net->ports[earlier].device) == 0)
+                return config_fail(&port, "an earlier [[port]] has the device '%s'", device);
+    }
+    return 0;
+}
+
+int node_config_load(const char *path, struct node_config *config, struct error *error)
+{
+    static const struct config_key file = {.keys = node_keys, .check = check_devices};
+
+    *config = (struct node_config){.transport = TRANSPORT_DEFAULTS, .daemons = DAEMON_DEFAULTS};
+    int result = config_load(path, &file, config, error);
+    if (result < 0)
+        credentials_wipe(&config->credentials);
+    return result;
+}

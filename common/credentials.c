@@ -1,0 +1,167 @@
+#include "common/credentials.h"
+
+#include <sodium.h>
+#include <stdio.h>
+#include <time.h>
+
+#include "common/config.h"
+#include "common/text.h"
+
+#define FILE_VERSION 1
+#define SECRET_MODE 0600
+
+struct key_file {
+    uint64_t version;
+    uint8_t cluster_key[PUBLIC_KEY_SIZE];
+    uint8_t seed[SEED_SIZE];
+    struct certificate certificate;
+};
+
+static int read_certificate(const struct config_item *item, void *field)
+{
+    uint8_t bytes[CERTIFICATE_WIRE_MAX];
+    int result = config_expect(item, TOML_STRING, "a string in quotes");
+
+    if (result < 0)
+        return result;
+    size_t length = strlen(item->value->string) / 2;
+    if (length <= sizeof(bytes) && text_to_bytes(item->value->string, bytes, length)) {
+        struct reader reader = reader_of(bytes, length);
+        certificate_read(&reader, field);
+        if (!reader.failed && reader.left == 0)
+            return 0;
+    }
+    return config_fail(item, "the certificate is damaged: make a new one with `meshctl issue`");
+}
+
+static int check_version(const struct config_item *item, void *field)
+{
+    if (item->value->integer == FILE_VERSION)
+        return 0;
+    return config_fail(item, "the file has version %" PRId64 ", and this release reads version %d",
+                       item->value->integer, FILE_VERSION);
+}
+
+#define FIELD(member) CONFIG_FIELD(struct key_file, member), .required = true
+#define VERSION_KEY                                                                           \
+    {                                                                                         \
+        "version", config_number, "the file's format", FIELD(version), .max = INT64_MAX,      \
+                                                                       .check = check_version \
+    }
+
+static const struct config_key credentials_keys[] = {
+    VERSION_KEY,
+    {"cluster_public_key", config_hex, "the key that signs certificates", FIELD(cluster_key)},
+    {"seed", config_hex, "the holder's secret key", FIELD(seed)},
+    {"certificate", read_certificate, "the holder's name and role", FIELD(certificate)},
+    {0},
+};
+
+static const struct config_key cluster_keys[] = {
+    VERSION_KEY,
+    {"cluster_seed", config_hex, "the cluster's secret key", FIELD(seed)},
+    {0},
+};
+
+int credentials_load(const char *path, struct credentials *credentials, struct error *error)
+{
+    static const struct config_key format = {.help = "a credentials file from `meshctl issue`",
+                                             .keys = credentials_keys,
+                                             .secret = true};
+    struct key_file file = {0};
+    int result = config_load(path, &format, &file, error);
+
+    if (result < 0)
+        goto out;
+    identity_setup();
+    identity_from_seed(&credentials->identity, file.seed);
+    memcpy(credentials->cluster_key, file.cluster_key, PUBLIC_KEY_SIZE);
+    credentials->certificate = file.certificate;
+    if (memcmp(credentials->identity.public_key, file.certificate.public_key, PUBLIC_KEY_SIZE) !=
+        0) {
+        credentials_wipe(credentials);
+        result = FAIL(error, -EINVAL,
+                      "%s: the seed is not the certificate's key: make a new file with "
+                      "`meshctl issue`",
+                      file_shown(path).text);
+    }
+out:
+    sodium_memzero(&file, sizeof(file));
+    return result;
+}
+
+int credentials_save(const char *path, const struct credentials *credentials,
+                     enum file_existing existing, struct error *error)
+{
+    const struct certificate *certificate = &credentials->certificate;
+    time_t expiry = (time_t)MIN(certificate->not_after, UINT64_C(1) << 37); /* gmtime's range */
+    char cluster_hex[2 * PUBLIC_KEY_SIZE + 1];
+    char seed_hex[2 * SEED_SIZE + 1];
+    char certificate_hex[2 * CERTIFICATE_WIRE_MAX + 1];
+    char date[32];
+    char text[1024];
+    struct tm utc;
+    WRITER_ON_STACK(wire, CERTIFICATE_WIRE_MAX);
+
+    certificate_write(&wire, certificate);
+    text_from_bytes(certificate_hex, wire.start, wire.length);
+    text_from_bytes(cluster_hex, credentials->cluster_key, PUBLIC_KEY_SIZE);
+    text_from_bytes(seed_hex, credentials->identity.secret_key, SEED_SIZE);
+    strftime(date, sizeof(date), "%F %T UTC", gmtime_r(&expiry, &utc));
+    snprintf(text, sizeof(text),
+             "# Meshplane credentials. Keep this file secret.\n"
+             "# Name: %s. Role: %s. Expires: %s.\n"
+             "version = %d\ncluster_public_key = \"%s\"\nseed = \"%s\"\ncertificate = \"%s\"\n",
+             certificate->name, role_name(certificate->role), date, FILE_VERSION, cluster_hex,
+             seed_hex, certificate_hex);
+    int result = file_write(path, text, SECRET_MODE, existing, error);
+    sodium_memzero(seed_hex, sizeof(seed_hex));
+    sodium_memzero(text, sizeof(text));
+    return result;
+}
+
+void credentials_wipe(struct credentials *credentials)
+{
+    sodium_memzero(credentials, sizeof(*credentials));
+}
+
+void credentials_issue(struct credentials *credentials, const struct identity *cluster)
+{
+    identity_generate(&credentials->identity);
+    memcpy(credentials->cluster_key, cluster->public_key, PUBLIC_KEY_SIZE);
+    memcpy(credentials->certificate.public_key, credentials->identity.public_key, PUBLIC_KEY_SIZE);
+    certificate_sign(&credentials->certificate, cluster);
+}
+
+int cluster_key_load(const char *path, struct identity *cluster, struct error *error)
+{
+    static const struct config_key format = {
+        .help = "a cluster key from `meshctl init`", .keys = cluster_keys, .secret = true};
+    struct key_file file = {0};
+    int result = config_load(path, &format, &file, error);
+
+    identity_setup();
+    if (result == 0)
+        identity_from_seed(cluster, file.seed);
+    sodium_memzero(&file, sizeof(file));
+    return result;
+}
+
+int cluster_key_save(const char *path, const struct identity *cluster, struct error *error)
+{
+    char public_hex[2 * PUBLIC_KEY_SIZE + 1];
+    char seed_hex[2 * SEED_SIZE + 1];
+    char text[512];
+
+    text_from_bytes(public_hex, cluster->public_key, PUBLIC_KEY_SIZE);
+    text_from_bytes(seed_hex, cluster->secret_key, SEED_SIZE);
+    snprintf(text, sizeof(text),
+             "# A Meshplane cluster key. Whoever holds it can join the cluster in any role.\n"
+             "# Public key: %s\n"
+             "version = %d\ncluster_seed = \"%s\"\n",
+             public_hex, FILE_VERSION, seed_hex);
+    int result = file_write(path, text, SECRET_MODE, FILE_KEEP, error);
+    sodium_memzero(seed_hex, sizeof(seed_hex));
+    sodium_memzero(text, sizeof(text));
+    return result;
+}
