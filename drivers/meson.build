@@ -1,0 +1,27 @@
+drivers_needs = [common, dpdk, dependency('dl')]
+
+drivers_library = static_library('drivers',
+  'arp.c',
+  'devargs.c',
+  'eal.c',
+  'eal_cpus.c',
+  'ethdev.c',
+  'ethdev_lane.c',
+  'frame.c',
+  'icmp.c',
+  'memif.c',
+  'memif_guard.c',
+  'neighbours.c',
+  'net.c',
+  'outbox.c',
+  'plan.c',
+  'pools.c',
+  'receive.c',
+  'route.c',
+  'send.c',
+  'sleep.c',
+  'socket.c',
+  'steering.c',
+  dependencies: drivers_needs,
+)
+drivers = declare_dependency(link_with: drivers_library, dependencies: drivers_needs)

@@ -1,0 +1,1 @@
+drivers_peer = executable('drivers_peer', 'peer.c', dependencies: drivers)
