@@ -1,1 +1,21 @@
 drivers_peer = executable('drivers_peer', 'peer.c', dependencies: drivers)
+
+drivers_test = executable('drivers_test',
+  'arp_test.c',
+  'child.c',
+  'eal_test.c',
+  'frame_test.c',
+  'frames.c',
+  'memif_test.c',
+  'net_test.c',
+  'plan_test.c',
+  'pressure_test.c',
+  'rig.c',
+  'socket_test.c',
+  'steering_test.c',
+  c_args: '-DPEER_PATH="@0@"'.format(drivers_peer.full_path()),
+  # No virtual device has these two, so the tests play the NIC's part.
+  link_args: ['-Wl,--wrap=rte_flow_create', '-Wl,--wrap=rte_eth_tx_done_cleanup'],
+  dependencies: [unit_main, drivers, cc.find_library('rte_net_ring')])
+
+test('drivers', drivers_test, depends: drivers_peer, timeout: 180)
