@@ -39,6 +39,10 @@ static int plan_af_packet(const struct capabilities *device, const struct port_c
                     "%s has frames of %u bytes, which do not suit mtu = %u. Give its --vdev "
                     "blocksz=36864,framesz=9216",
                     config->device, size, config->mtu);
+    /* The kernel spreads frames over every pair, whether or not it is read. */
+    if (device->rx_queues > plan->queues)
+        return FAIL(error, -EINVAL, "%s has more queues than the node has workers. Set qpairs=%u",
+                    config->device, plan->queues);
     plan->buffer_size = MAX(plan->buffer_size, size);
     return 0;
 }

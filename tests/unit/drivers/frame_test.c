@@ -114,8 +114,8 @@ TEST(damaged_frames_are_dropped_and_counted_by_reason)
 TEST(a_frame_cut_at_any_length_is_counted_as_truncated)
 {
     rig_open_ethdev(2, 2);
-    for (uint16_t length = 0; length < PAYLOAD_OFFSET + 100; length++)
-        CHECK_DROP(drop_truncated, UDP, frame.length = length);
+    for (size_t length = 0; length < PAYLOAD_OFFSET + 100; length++)
+        CHECK_DROP(drop_truncated, UDP, frame.length = (uint16_t)length);
     for (uint16_t length = 0; length < 42; length++)
         CHECK_DROP(drop_truncated, ARP, frame.length = length);
     rig_end();

@@ -87,6 +87,9 @@ TEST(memif_and_af_packet_carry_jumbo_frames_if_their_buffers_do)
     CHECK_EQUAL(plan_make(&device, &everything, 2, &plan, &error), -EINVAL);
     CHECK_CONTAINS(error.text, "framesz=");
     device.arguments = "iface=veth0,blocksz=16384,framesz=16384";
+    CHECK_EQUAL(plan_make(&device, &everything, 2, &plan, &error), -EINVAL);
+    CHECK_CONTAINS(error.text, "qpairs=2");
+    device.rx_queues = device.tx_queues = 2;
     CHECK_EQUAL(plan_make(&device, &everything, 2, &plan, &error), 0);
     CHECK(plan.mtu == 0 && plan.queues == 2 && plan.buffer_size == 16384);
 }

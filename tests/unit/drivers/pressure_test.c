@@ -2,14 +2,13 @@
 
 static bool reclaims; /* makes the first wire a NIC that keeps sent mbufs until it is asked */
 
-/* NOLINTBEGIN(*-reserved-identifier,cert-dcl*): the linker's name for a wrapped function */
+/* The linker sends the calls here: see meson.build. */
 __typeof__(rte_eth_tx_done_cleanup) __wrap_rte_eth_tx_done_cleanup;
 
 int __wrap_rte_eth_tx_done_cleanup(uint16_t device, uint16_t queue, uint32_t most)
 {
     return reclaims ? (int)rig_drain(0, queue) : -ENOTSUP;
 }
-/* NOLINTEND(*-reserved-identifier,cert-dcl*) */
 
 /* Sends until it is refused, and gives how many went. Packet N is filled with N. */
 static unsigned saturate(unsigned worker, const struct path *path)

@@ -10,7 +10,7 @@ static struct {
     uint16_t queues[RIG_WORKERS];
 } rules;
 
-/* NOLINTBEGIN(*-reserved-identifier,cert-dcl*): the linker's names for a wrapped function */
+/* The linker sends the calls here: see meson.build. */
 __typeof__(rte_flow_create) __real_rte_flow_create, __wrap_rte_flow_create;
 
 struct rte_flow *__wrap_rte_flow_create(uint16_t device, const struct rte_flow_attr *attributes,
@@ -25,7 +25,6 @@ struct rte_flow *__wrap_rte_flow_create(uint16_t device, const struct rte_flow_a
     rules.queues[rules.count++] = ((const struct rte_flow_action_queue *)actions->conf)->index;
     return (struct rte_flow *)&rules;
 }
-/* NOLINTEND(*-reserved-identifier,cert-dcl*) */
 
 static void open_with_rules(unsigned room, bool wanted)
 {
