@@ -16,6 +16,11 @@ void *heap_zeroed(size_t size)
     return checked(calloc(1, MAX(size, 1)), size);
 }
 
+void *heap_aligned(size_t size)
+{
+    return memset(checked(aligned_alloc(64, roundup(size, 64)), size), 0, size);
+}
+
 void *heap_resize(void *memory, size_t size)
 {
     return checked(realloc(memory, MAX(size, 1)), size);

@@ -11,6 +11,8 @@
 #define NEW(type) ((type *)heap_zeroed(sizeof(type)))
 
 __attribute__((malloc, returns_nonnull)) void *heap_zeroed(size_t size);
+/* Zeroed, and on a cache line's boundary. */
+__attribute__((malloc, returns_nonnull)) void *heap_aligned(size_t size);
 __attribute__((returns_nonnull)) void *heap_resize(void *memory, size_t size);
 __attribute__((returns_nonnull)) void *heap_copy(const void *data, size_t size);
 __attribute__((returns_nonnull)) char *heap_copy_text(const char *text);

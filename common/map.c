@@ -78,3 +78,10 @@ void map_free(struct map *map)
     free(map->slots);
     *map = (struct map){0};
 }
+
+void map_free_all(struct map *map)
+{
+    for (uint32_t i = 0; i < map->capacity; i++)
+        free(map->slots[i].value);
+    map_free(map);
+}

@@ -24,6 +24,8 @@ void map_put(struct map *map, uint64_t key, void *value);
 void *map_remove(struct map *map, uint64_t key);
 /* Frees the table, but not the values. */
 void map_free(struct map *map);
+/* Calls free() on each value too. */
+void map_free_all(struct map *map);
 
 /* The body must not change the map. */
 #define MAP_FOREACH(type, item, map)                                             \

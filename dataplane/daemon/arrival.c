@@ -1,0 +1,207 @@
+#include "dataplane/daemon/arrival.h"
+
+#include "common/heap.h"
+#include "dataplane/daemon/follower.h"
+#include "dataplane/daemon/handover.h"
+#include "dataplane/daemon/outlet.h"
+
+struct arrival {
+    struct host *host;
+    struct move_key key;
+    enum move_phase phase;
+    uint64_t source_node;
+    unsigned source_worker;
+    struct connection *connection; /* from the first message on */
+    struct follower follower;
+    struct timer deadline;
+};
+
+static void destroy(struct arrival *arrival)
+{
+    timer_stop(&arrival->host->timers, &arrival->deadline);
+    map_remove(&arrival->host->arrivals, arrival->key.origin);
+    follower_stop(&arrival->follower);
+    daemon_destroy(arrival->follower.daemon);
+    free(arrival);
+}
+
+/* Never after activation, since the source takes a failure as leave to serve again. */
+static void fail(struct arrival *arrival, const struct error *error)
+{
+    if (arrival->connection)
+        move_send_failure(arrival->connection, &arrival->key, error);
+    host_report_move(arrival->host, REPORT_TARGET, &arrival->key, MOVE_FAILED, error);
+    destroy(arrival);
+}
+
+static void on_deadline(struct timer *timer)
+{
+    struct arrival *arrival = CONTAINER_OF(timer, struct arrival, deadline);
+    struct error error;
+
+    error_format(&error, -ETIMEDOUT,
+                 "the %s phase took longer than the target's move_phase_ms allows",
+                 move_phase_name(arrival->phase));
+    fail(arrival, &error);
+}
+
+static void enter(struct arrival *arrival, enum move_phase phase)
+{
+    struct host *host = arrival->host;
+
+    INVARIANT(move_phase_may_become(arrival->phase, phase));
+    arrival->phase = phase;
+    timer_start(&host->timers, &arrival->deadline,
+                host->time.now + host->options->move_phase_ms * MILLISECOND, on_deadline);
+}
+
+int arrival_expect(struct host *host, const struct order *order, struct error *error)
+{
+    if (map_get(&host->arrivals, order->key.origin) || map_get(&host->residents, order->key.origin))
+        return FAIL(error, -EBUSY, "the target worker still has a copy of it");
+    struct daemon *daemon =
+        daemon_create(&order->daemon.spec, &order->data, 0, host->time.wall, error);
+    if (!daemon)
+        return error->code;
+    struct arrival *arrival = NEW(struct arrival);
+    arrival->host = host;
+    arrival->key = order->key;
+    arrival->source_node = order->daemon.source_node;
+    arrival->source_worker = order->daemon.source_worker;
+    arrival->follower.daemon = daemon;
+    map_put(&host->arrivals, order->key.origin, arrival);
+    enter(arrival, MOVE_SNAPSHOT);
+    return 0;
+}
+
+void arrival_cancel(struct host *host, const struct move_key *key)
+{
+    struct arrival *arrival = map_get(&host->arrivals, key->origin);
+
+    if (arrival && move_key_equal(key, &arrival->key))
+        destroy(arrival);
+}
+
+/* The first arrival on that connection, or with NULL on any. */
+static struct arrival *first_on(const struct host *host, const struct connection *connection)
+{
+    MAP_FOREACH(struct arrival, arrival, &host->arrivals)
+        if (!connection || arrival->connection == connection)
+            return arrival;
+    return NULL;
+}
+
+void arrivals_free(struct host *host)
+{
+    for (struct arrival *arrival; (arrival = first_on(host, NULL));)
+        destroy(arrival);
+    map_free(&host->arrivals);
+}
+
+void arrivals_disconnect(struct host *host, struct connection *connection)
+{
+    struct error error;
+
+    error_format(&error, -ENOTCONN, "the target lost its session with the source");
+    for (struct arrival *arrival; (arrival = first_on(host, connection));)
+        fail(arrival, &error);
+}
+
+static void confirm_replay(struct arrival *arrival)
+{
+    WRITER_ON_STACK(fields, 16);
+
+    write_u64(&fields, arrival->follower.sequence);
+    write_u64(&fields, arrival->follower.bytes);
+    move_send(arrival->connection, MOVE_REPLAY_COMPLETE, &arrival->key, &fields, NULL, 0);
+}
+
+static int on_chunk(struct arrival *arrival, struct reader *body, struct error *error)
+{
+    struct chunk chunk;
+
+    if (arrival->phase == MOVE_SNAPSHOT)
+        enter(arrival, MOVE_TRANSFER);
+    if (!chunk_read(body, &chunk))
+        return FAIL(error, -EPROTO, "a chunk is malformed");
+    int status = follower_take_chunk(&arrival->follower, &chunk,
+                                     arrival->host->options->max_snapshot_bytes, error);
+    if (status <= 0)
+        return status;
+    enter(arrival, MOVE_RESTORE);
+    enter(arrival, MOVE_REPLAY);
+    move_send(arrival->connection, MOVE_RESTORE_COMPLETE, &arrival->key, NULL, NULL, 0);
+    confirm_replay(arrival);
+    return 0;
+}
+
+static int on_inputs(struct arrival *arrival, struct reader *body, struct error *error)
+{
+    uint64_t keep_from = read_u64(body);
+    struct batch batch;
+
+    if (!batch_read(body, &batch))
+        return FAIL(error, -EPROTO, "the input log is malformed");
+    int status = follower_take_inputs(&arrival->follower, &batch, keep_from, error);
+    if (status == 0)
+        confirm_replay(arrival);
+    return status;
+}
+
+static int on_handover(struct arrival *arrival, struct reader *body, struct error *error)
+{
+    struct host *host = arrival->host;
+    struct reader outlets;
+
+    int status = handover_check(body, arrival->follower.daemon, &arrival->key, host->node_id,
+                                host->worker, &outlets, error);
+    if (status < 0)
+        return status;
+    struct resident *resident =
+        resident_create(host, arrival->follower.daemon, arrival->key.epoch + 1);
+    arrival->follower.daemon = NULL;
+    if (!outlets_read(resident, &outlets)) {
+        resident_destroy(resident);
+        return FAIL(error, -EPROTO, "the hand-over is malformed");
+    }
+    move_send(arrival->connection, MOVE_ACTIVATE_ACK, &arrival->key, NULL, NULL, 0);
+    host_report_move(host, REPORT_TARGET, &arrival->key, MOVE_COMPLETE, NULL);
+    destroy(arrival);
+    return 0;
+}
+
+static bool is_from_source(const struct arrival *arrival, const struct connection *connection)
+{
+    if (arrival->connection)
+        return connection == arrival->connection;
+    return connection->terms->peer.node_id == arrival->source_node &&
+           connection->remote_lane == arrival->source_worker;
+}
+
+/* A message that its phase does not expect is a repeat, or late, and is ignored. */
+void arrival_receive(struct host *host, struct connection *connection, const struct move_key *key,
+                     enum move_message type, struct reader *body)
+{
+    struct arrival *arrival = map_get(&host->arrivals, key->origin);
+    struct error error;
+    int status = 0;
+
+    if (!arrival || !move_key_equal(key, &arrival->key) || !is_from_source(arrival, connection)) {
+        host->counters.drop_foreign_migration++;
+        return;
+    }
+    arrival->connection = connection;
+    if (type == MOVE_SNAPSHOT_READY && arrival->phase <= MOVE_TRANSFER) {
+        status = on_chunk(arrival, body, &error);
+    } else if (type == MOVE_BUFFERED_EVENTS && arrival->phase == MOVE_REPLAY) {
+        status = on_inputs(arrival, body, &error);
+    } else if (type == MOVE_ACTIVATE_TARGET && arrival->phase == MOVE_REPLAY) {
+        status = on_handover(arrival, body, &error);
+    } else if (type == MOVE_MIGRATION_FAILED) {
+        move_read_failure(body, &error);
+        arrival->connection = NULL;
+        status = error.code;
+    }
+    if (status < 0)
+        fail(arrival, &error);
+}

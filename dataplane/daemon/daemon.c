@@ -1,0 +1,58 @@
+#include "dataplane/daemon/daemon.h"
+
+#include "common/heap.h"
+
+static void release(struct daemon *daemon)
+{
+    map_free_all(&daemon->producers);
+    event_log_free(&daemon->outputs);
+    buffer_free(&daemon->settings);
+    free(daemon);
+}
+
+struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer *settings,
+                             uint64_t seed, uint64_t wall, struct error *error)
+{
+    struct daemon *daemon = NEW(struct daemon);
+
+    daemon->context.runtime = &daemon_runtime;
+    daemon->spec = *spec;
+    buffer_append(&daemon->settings, settings->data, settings->length);
+    daemon->outputs.head = chain_genesis(identity_origin(spec->public_key), 0);
+    daemon->time = wall;
+    daemon->random = seed;
+    for (unsigned i = 0; i < MESH_TIMERS_MAX; i++)
+        daemon->timers[i] = NEVER;
+
+    int status = spec->kind->create ? spec->kind->create(&daemon->context, &daemon->state) : 0;
+    if (status < 0) {
+        error_format(error, -EINVAL, "kind '%s' refused to create '%s': %s", spec->kind->name,
+                     spec->name, daemon_failure(daemon, status));
+        release(daemon);
+        return NULL;
+    }
+    return daemon;
+}
+
+void daemon_destroy(struct daemon *daemon)
+{
+    if (!daemon)
+        return;
+    if (daemon->spec.kind->destroy)
+        daemon->spec.kind->destroy(daemon->state);
+    release(daemon);
+}
+
+const char *daemon_failure(const struct daemon *daemon, int status)
+{
+    return daemon->failure[0] ? daemon->failure : strerror(-status);
+}
+
+uint64_t daemon_next_timer(const struct daemon *daemon, unsigned *timer)
+{
+    *timer = 0;
+    for (unsigned i = 1; i < MESH_TIMERS_MAX; i++)
+        if (daemon->timers[i] < daemon->timers[*timer])
+            *timer = i;
+    return daemon->timers[*timer];
+}

@@ -1,0 +1,83 @@
+/*
+ * A daemon as a deterministic state machine: inputs in, chained outputs out. Its worker's thread.
+ *
+ * It knows nothing of flows, moves or clocks. Everything here is in its snapshot, and changes only
+ * by an input. While someone follows it, each input is also written to its input log, and a copy
+ * that replays the log stays identical.
+ */
+#pragma once
+
+#include "common/map.h"
+#include "dataplane/orders.h"
+#include "dataplane/transport/event_log.h"
+
+struct inlet;
+
+struct producer {
+    uint64_t id;
+    uint64_t upstream; /* the origin of the daemon behind an edge, or 0 */
+    uint64_t position; /* its last event that has taken effect */
+    bool observed;     /* an event of the edge has come, so it is part of the horizon */
+
+    /* The host's, and not part of the state. */
+    struct inlet *inlet;
+    uint64_t expires_at;
+    TAILQ_ENTRY(producer) idle_link;
+};
+
+struct daemon {
+    struct mesh_context context;
+    void *state;
+    size_t emit_budget; /* left to this input, and 0 outside one */
+    bool in_input;
+    struct event_log outputs;
+
+    uint64_t position; /* inputs so far */
+    uint64_t time;
+    uint64_t random;
+    uint64_t timers[MESH_TIMERS_MAX]; /* deadlines, or NEVER */
+    uint64_t events;
+    uint64_t errors;
+    uint64_t timers_fired;
+    struct map producers;
+
+    struct daemon_spec spec;
+    struct buffer settings;   /* key, value, key, value..., each terminated */
+    struct event_log *inputs; /* set by a follower's feed, else NULL */
+    struct buffer *saving;    /* during snapshot() */
+    size_t saving_limit;
+    bool saving_overflowed;
+    char failure[160]; /* from mesh_fail(), in the current call */
+};
+
+/* daemon.c */
+struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer *settings,
+                             uint64_t seed, uint64_t wall, struct error *error);
+void daemon_destroy(struct daemon *daemon);
+/* Why the kind's last call gave `status`. */
+const char *daemon_failure(const struct daemon *daemon, int status);
+/* The earliest timer's deadline, or NEVER. */
+uint64_t daemon_next_timer(const struct daemon *daemon, unsigned *timer);
+
+/* inputs.c */
+struct producer *daemon_admit(struct daemon *daemon, uint64_t id, uint64_t upstream,
+                              uint64_t position);
+void daemon_forget(struct daemon *daemon, struct producer *producer);
+void daemon_fire(struct daemon *daemon, unsigned timer, uint64_t wall);
+/*
+ * Processes the producer's next events from `records`. Stops early once the output log has grown
+ * by `most_bytes`. Fails at a record that is cut short (-EPROTO) or too large (-EMSGSIZE).
+ */
+int daemon_process(struct daemon *daemon, struct producer *producer, struct reader *records,
+                   size_t most_bytes, uint64_t wall);
+/* Applies one record of another copy's input log. -EILSEQ means that the copies now differ. */
+int daemon_replay(struct daemon *daemon, struct reader *record);
+
+/* snapshot.c */
+int daemon_snapshot(struct daemon *daemon, size_t limit, struct buffer *snapshot,
+                    struct error *error);
+/* For a daemon that is fresh from daemon_create(). After a failure, destroy it. */
+int daemon_restore(struct daemon *daemon, const struct buffer *snapshot, struct error *error);
+
+/* runtime.c */
+extern const struct mesh_runtime daemon_runtime;

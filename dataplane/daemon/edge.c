@@ -1,0 +1,110 @@
+/* The outlets that feed other daemons. An edge keeps trying until it is removed. */
+#include "dataplane/daemon/outlet.h"
+
+#define RETRY_FIRST (200 * MICROSECOND)
+#define RETRY_DOUBLINGS 10
+
+static void connect_edge(struct outlet *edge);
+
+static void on_retry(struct timer *timer)
+{
+    connect_edge(CONTAINER_OF(timer, struct outlet, timer));
+}
+
+static void retry_later(struct outlet *edge)
+{
+    struct host *host = edge->resident->host;
+
+    timer_start(&host->timers, &edge->timer, host->time.now + (RETRY_FIRST << edge->tries),
+                on_retry);
+    edge->tries = MIN(edge->tries + 1, RETRY_DOUBLINGS);
+}
+
+static void connect_edge(struct outlet *edge)
+{
+    struct resident *resident = edge->resident;
+
+    if (edge->flow.connection || resident->state != RESIDENT_SERVING)
+        return;
+    struct connection *connection =
+        host_reach(resident->host, edge->route.node_id, edge->route.worker);
+    if (!connection) {
+        retry_later(edge);
+        return;
+    }
+    flow_open(&edge->flow, connection,
+              &(struct flow_request){
+                  .origin = edge->route.origin,
+                  .epoch = edge->route.epoch,
+                  .party = edge->route.id,
+                  .upstream = resident_origin(resident),
+                  .from = edge->position + 1,
+              });
+}
+
+/* News of a move comes both from the old owner and from the directory, in either order. */
+static bool reroute(struct outlet *edge, uint64_t epoch, uint64_t node_id, unsigned worker)
+{
+    if (epoch <= edge->route.epoch)
+        return false;
+    edge->route.epoch = epoch;
+    edge->route.node_id = node_id;
+    edge->route.worker = worker;
+    flow_close(&edge->flow, FLOW_END_DONE, NULL);
+    connect_edge(edge);
+    return true;
+}
+
+static void on_ended(struct flow *flow, enum flow_end reason, const struct location *location)
+{
+    struct outlet *edge = CONTAINER_OF(flow, struct outlet, flow);
+
+    if (!location || !reroute(edge, location->epoch, location->node_id, location->worker))
+        retry_later(edge);
+}
+
+static const struct flow_handlers handlers = {
+    .ack = outlet_on_ack,
+    .ended = on_ended,
+    .fill = outlet_on_fill,
+};
+
+void edge_create(struct resident *resident, const struct edge_route *route, uint64_t position)
+{
+    struct outlet *edge = outlet_create(resident, &handlers, route->id, position);
+
+    edge->route = *route;
+    edge->lossless = true;
+    connect_edge(edge);
+}
+
+static bool is_listed(const struct outlet *edge, const struct edge_route *routes, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (routes[i].id == edge->route.id)
+            return true;
+    return false;
+}
+
+void outlets_set_edges(struct resident *resident, const struct edge_route *routes, size_t count)
+{
+    TAILQ_FOREACH_MUTABLE(outlet, &resident->outlets, link)
+        if (outlet_is_edge(outlet) && !is_listed(outlet, routes, count))
+            outlet_destroy(outlet, FLOW_END_DONE, NULL);
+    for (size_t i = 0; i < count; i++) {
+        struct outlet *edge = outlet_find(resident, routes[i].id);
+        if (edge)
+            reroute(edge, routes[i].epoch, routes[i].node_id, routes[i].worker);
+        else
+            edge_create(resident, &routes[i], resident->daemon->outputs.head.sequence);
+    }
+}
+
+void outlets_connect_edges(struct resident *resident)
+{
+    struct outlet *outlet;
+
+    TAILQ_FOREACH(outlet, &resident->outlets, link)
+        if (outlet_is_edge(outlet))
+            connect_edge(outlet);
+}

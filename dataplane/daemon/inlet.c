@@ -1,0 +1,231 @@
+#include "dataplane/daemon/inlet.h"
+
+#include "common/heap.h"
+
+#define EXPIRIES_PER_TURN 256
+
+struct inlet {
+    struct flow flow;
+    struct resident *resident;
+    struct producer *producer;
+    bool deferred; /* events were left with the producer, which must be told to rewind */
+    TAILQ_ENTRY(inlet) link;
+};
+
+static void on_expiry(struct timer *timer)
+{
+    struct resident *resident = CONTAINER_OF(timer, struct resident, expiry);
+    struct host *host = resident->host;
+
+    if (resident->state != RESIDENT_SERVING)
+        return;
+    for (unsigned i = 0; i < EXPIRIES_PER_TURN; i++) {
+        struct producer *producer = TAILQ_FIRST(&resident->idle);
+        if (!producer || producer->expires_at > host->time.now)
+            break;
+        TAILQ_REMOVE(&resident->idle, producer, idle_link);
+        daemon_forget(resident->daemon, producer);
+        host->counters.producers_expired++;
+    }
+    resident_stir(resident);
+    inlets_watch_expiry(resident);
+}
+
+void inlets_watch_expiry(struct resident *resident)
+{
+    const struct producer *first = TAILQ_FIRST(&resident->idle);
+    struct host *host = resident->host;
+
+    timer_start(&host->timers, &resident->expiry,
+                first ? MAX(first->expires_at, host->time.now + 1) : NEVER, on_expiry);
+}
+
+/* An edge's position is the daemon's horizon too, and never expires. */
+static void make_idle(struct resident *resident, struct producer *producer)
+{
+    struct host *host = resident->host;
+
+    producer->inlet = NULL;
+    if (producer->upstream)
+        return;
+    producer->expires_at = host->time.now + host->options->producer_expiry_ms * MILLISECOND;
+    TAILQ_INSERT_TAIL(&resident->idle, producer, idle_link);
+    if (!timer_is_running(&resident->expiry))
+        inlets_watch_expiry(resident);
+}
+
+void inlets_adopt_producers(struct resident *resident)
+{
+    MAP_FOREACH(struct producer, producer, &resident->daemon->producers)
+        make_idle(resident, producer);
+}
+
+static void destroy(struct inlet *inlet)
+{
+    TAILQ_REMOVE(&inlet->resident->inlets, inlet, link);
+    inlet->resident->inlet_count--;
+    free(inlet);
+}
+
+static void close_inlet(struct inlet *inlet, enum flow_end reason, const struct location *location)
+{
+    flow_close(&inlet->flow, reason, location);
+    make_idle(inlet->resident, inlet->producer);
+    destroy(inlet);
+}
+
+static void on_ended(struct flow *flow, enum flow_end reason, const struct location *location)
+{
+    struct inlet *inlet = CONTAINER_OF(flow, struct inlet, flow);
+    struct resident *resident = inlet->resident;
+
+    if (reason == FLOW_END_DONE && !inlet->producer->upstream &&
+        resident->state == RESIDENT_SERVING) {
+        daemon_forget(resident->daemon, inlet->producer);
+        resident_stir(resident);
+    } else {
+        make_idle(resident, inlet->producer);
+    }
+    destroy(inlet);
+}
+
+static void acknowledge(struct inlet *inlet, bool rewind)
+{
+    struct flow *flow = &inlet->flow;
+
+    if (inlet->resident->pressure == PRESSURE_NONE)
+        flow->credit = flow->bytes + FLOW_CREDIT;
+    flow_send_ack(flow, &(struct flow_ack){inlet->producer->position, flow->credit, rewind});
+}
+
+static bool on_fill(struct flow *flow)
+{
+    struct inlet *inlet = CONTAINER_OF(flow, struct inlet, flow);
+    bool rewind = inlet->deferred && inlet->resident->pressure == PRESSURE_NONE;
+
+    inlet->deferred &= !rewind;
+    acknowledge(inlet, rewind);
+    return false;
+}
+
+static int process(struct inlet *inlet, struct reader *records)
+{
+    struct resident *resident = inlet->resident;
+    struct daemon *daemon = resident->daemon;
+    struct host *host = resident->host;
+    uint64_t before = daemon->events;
+    int status = 0;
+
+    while (status == 0 && records->left && resident->pressure != PRESSURE_FULL) {
+        status = daemon_process(daemon, inlet->producer, records, REVIEW_BYTES, host->time.wall);
+        if (UNLIKELY(daemon->outputs.end - resident->reviewed >= REVIEW_BYTES ||
+                     resident->departure))
+            resident_review(resident);
+    }
+    host->counters.events += daemon->events - before;
+    if (UNLIKELY(status == 0 && records->left)) {
+        inlet->deferred = true;
+        host->counters.batches_deferred++;
+    }
+    resident_stir(resident);
+    return status;
+}
+
+/* One comparison deduplicates a whole batch. */
+static int on_batch(struct flow *flow, const struct batch *batch)
+{
+    struct inlet *inlet = CONTAINER_OF(flow, struct inlet, flow);
+    struct counters *counters = &inlet->resident->host->counters;
+    uint64_t next = inlet->producer->position + 1;
+    struct reader records = batch->records;
+    size_t length;
+
+    flow_wake(flow);
+    if (UNLIKELY(batch->first > next)) {
+        counters->batches_deferred++; /* it was on its way behind one that was deferred */
+        return 0;
+    }
+    for (uint64_t sequence = batch->first; UNLIKELY(sequence < next) && records.left; sequence++) {
+        if (!record_read(&records, &length))
+            return -EPROTO;
+        counters->events_duplicate++;
+    }
+    int status = batch->records.left > RECORD_HEADER_SIZE + MESH_OUTPUT_MAX
+                     ? -EMSGSIZE
+                     : process(inlet, &records);
+    if (LIKELY(status != -EMSGSIZE))
+        return status;
+    counters->drop_oversized_event++;
+    acknowledge(inlet, false);
+    close_inlet(inlet, FLOW_END_TOO_LARGE, NULL);
+    return 0;
+}
+
+static const struct flow_handlers handlers = {
+    .batch = on_batch, .ended = on_ended, .fill = on_fill};
+
+/* Finds or admits the producer, and takes it from whatever had it. */
+static struct producer *claim(struct resident *resident, const struct flow_request *request,
+                              enum flow_end *refusal)
+{
+    struct daemon *daemon = resident->daemon;
+    struct producer *producer = map_get(&daemon->producers, request->party);
+
+    *refusal = FLOW_END_EXPIRED;
+    if (producer ? producer->upstream != request->upstream : request->flags & FLOW_RESUME)
+        return NULL;
+    *refusal = FLOW_END_LIMIT;
+    if (!producer && daemon->producers.count >= resident->host->options->max_producers)
+        return NULL;
+    if (!producer)
+        return daemon_admit(daemon, request->party, request->upstream, MAX(request->from, 1) - 1);
+    if (producer->inlet)
+        close_inlet(producer->inlet, FLOW_END_UNKNOWN, NULL);
+    if (!producer->upstream)
+        TAILQ_REMOVE(&resident->idle, producer, idle_link);
+    return producer;
+}
+
+void inlet_open(struct resident *resident, struct connection *connection, uint32_t id,
+                const struct flow_request *request)
+{
+    enum flow_end refusal;
+    struct producer *producer = claim(resident, request, &refusal);
+
+    if (!producer) {
+        flow_refuse(connection, id, refusal, NULL);
+        return;
+    }
+    struct inlet *inlet = NEW(struct inlet);
+    *inlet = (struct inlet){.flow.handlers = &handlers, .resident = resident, .producer = producer};
+    producer->inlet = inlet;
+    TAILQ_INSERT_TAIL(&resident->inlets, inlet, link);
+    resident->inlet_count++;
+    flow_accept(&inlet->flow, connection, id);
+    acknowledge(inlet, true);
+    resident_stir(resident);
+}
+
+void inlets_wake(struct resident *resident)
+{
+    struct inlet *inlet;
+
+    TAILQ_FOREACH(inlet, &resident->inlets, link)
+        flow_wake(&inlet->flow);
+}
+
+void inlets_announce_move(struct resident *resident, const struct location *target)
+{
+    struct inlet *inlet;
+
+    TAILQ_FOREACH(inlet, &resident->inlets, link)
+        flow_send_moving(&inlet->flow, target);
+}
+
+void inlets_close(struct resident *resident, enum flow_end reason, const struct location *location)
+{
+    TAILQ_FOREACH_MUTABLE(inlet, &resident->inlets, link) {
+        acknowledge(inlet, false);
+        close_inlet(inlet, reason, location);
+    }
+}

@@ -1,0 +1,20 @@
+/* The factory registry: the kinds that a node can run. Filled at start, and read-only after. */
+#pragma once
+
+#include <meshplane/daemon.h>
+
+#include "common/bounds.h"
+#include "common/failure.h"
+
+struct kinds {
+    unsigned count;
+    /* Copies, so that the fields which an older plugin lacks read as zero. */
+    struct mesh_kind items[KINDS_MAX];
+};
+
+/* `source` names the kind's file in messages. */
+int kinds_add(struct kinds *kinds, const struct mesh_kind *kind, const char *source,
+              struct error *error);
+/* Adds each *.so of a folder. They stay loaded for the life of the process. */
+int kinds_load(struct kinds *kinds, const char *folder, struct error *error);
+const struct mesh_kind *kinds_find(const struct kinds *kinds, const char *name);

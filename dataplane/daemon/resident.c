@@ -1,0 +1,140 @@
+#include "dataplane/daemon/resident.h"
+
+#include "common/heap.h"
+#include "dataplane/daemon/departure.h"
+#include "dataplane/daemon/inlet.h"
+#include "dataplane/daemon/outlet.h"
+
+/* What a ring may hold beyond its size, so that events sent on credit are seldom refused. */
+#define RING_OVERDRAFT (4 * MIB)
+#define ALARM_DISTANCE_MAX (60 * SECOND) /* the wall clock may be set meanwhile */
+
+struct resident *resident_create(struct host *host, struct daemon *daemon, uint64_t epoch)
+{
+    struct resident *resident = NEW(struct resident);
+
+    resident->host = host;
+    resident->daemon = daemon;
+    resident->epoch = epoch;
+    resident->state = RESIDENT_WAITING;
+    resident->pressure = PRESSURE_FULL;
+    TAILQ_INIT(&resident->inlets);
+    TAILQ_INIT(&resident->idle);
+    TAILQ_INIT(&resident->outlets);
+    inlets_adopt_producers(resident);
+    map_put(&host->residents, resident_origin(resident), resident);
+    return resident;
+}
+
+void resident_destroy(struct resident *resident)
+{
+    struct host *host = resident->host;
+
+    departure_discard(resident);
+    resident_dismiss(resident, NULL);
+    timer_stop(&host->timers, &resident->alarm);
+    timer_stop(&host->timers, &resident->expiry);
+    if (resident->stirred)
+        TAILQ_REMOVE(&host->stirred, resident, stirred_link);
+    map_remove(&host->residents, resident_origin(resident));
+    daemon_destroy(resident->daemon);
+    free(resident);
+}
+
+void resident_serve(struct resident *resident)
+{
+    resident->state = RESIDENT_SERVING;
+    resident_review(resident);
+    inlets_watch_expiry(resident);
+    outlets_connect_edges(resident);
+    resident_stir(resident);
+}
+
+void resident_freeze(struct resident *resident)
+{
+    resident->state = RESIDENT_FROZEN;
+    resident->pressure = PRESSURE_FULL;
+}
+
+void resident_dismiss(struct resident *resident, const struct location *location)
+{
+    enum flow_end reason = location ? FLOW_END_MOVED : FLOW_END_UNKNOWN;
+
+    inlets_close(resident, reason, location);
+    outlets_close(resident, reason, location);
+}
+
+void resident_review(struct resident *resident)
+{
+    struct event_log *outputs = &resident->daemon->outputs;
+    size_t ring_bytes = resident->daemon->spec.ring_bytes;
+    enum pressure pressure = PRESSURE_NONE;
+
+    resident->reviewed = outputs->end;
+    if (resident->state != RESIDENT_SERVING)
+        return;
+    if (event_log_trim(outputs, outlets_oldest_needed(resident), ring_bytes))
+        pressure =
+            event_log_size(outputs) > ring_bytes + RING_OVERDRAFT ? PRESSURE_FULL : PRESSURE_HIGH;
+    if (UNLIKELY(resident->departure))
+        pressure = MAX(pressure, departure_pressure(resident->departure));
+    if (pressure == PRESSURE_NONE && resident->pressure != PRESSURE_NONE)
+        inlets_wake(resident);
+    resident->pressure = pressure;
+}
+
+static void on_alarm(struct timer *alarm)
+{
+    struct resident *resident = CONTAINER_OF(alarm, struct resident, alarm);
+    struct daemon *daemon = resident->daemon;
+    uint64_t wall = resident->host->time.wall;
+    unsigned timer;
+
+    if (resident->pressure == PRESSURE_NONE &&
+        daemon_next_timer(daemon, &timer) <= MAX(wall, daemon->time))
+        daemon_fire(daemon, timer, wall);
+    resident_stir(resident);
+}
+
+static void set_alarm(struct resident *resident)
+{
+    struct host *host = resident->host;
+    uint64_t wall = MAX(host->time.wall, resident->daemon->time);
+    unsigned timer;
+    uint64_t deadline = daemon_next_timer(resident->daemon, &timer);
+
+    if (deadline == NEVER || resident->pressure != PRESSURE_NONE) {
+        timer_stop(&host->timers, &resident->alarm);
+        return;
+    }
+    uint64_t distance = MIN(MAX(deadline, wall) - wall, ALARM_DISTANCE_MAX);
+    timer_start(&host->timers, &resident->alarm, host->time.now + distance, on_alarm);
+}
+
+void resident_settle(struct resident *resident)
+{
+    resident_review(resident);
+    outlets_wake(resident);
+    if (resident->daemon->spec.kind->on_timer)
+        set_alarm(resident);
+    if (UNLIKELY(resident->departure))
+        departure_wake(resident->departure);
+}
+
+void resident_inspect(const struct resident *resident, struct daemon_status *status)
+{
+    const struct daemon *daemon = resident->daemon;
+
+    status->found = true;
+    status->events = daemon->events;
+    status->outputs = daemon->outputs.head.sequence;
+    status->errors = daemon->errors;
+    status->timers_fired = daemon->timers_fired;
+    status->input_position = daemon->position;
+    status->oldest_seq = event_log_oldest(&daemon->outputs);
+    status->ring_used_bytes = event_log_size(&daemon->outputs);
+    status->producers = daemon->producers.count;
+    status->producers_attached = resident->inlet_count;
+    status->subscribers = outlets_count_subscribers(resident);
+    status->held_back = resident->state == RESIDENT_SERVING && resident->pressure != PRESSURE_NONE;
+}

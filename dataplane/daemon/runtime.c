@@ -1,0 +1,127 @@
+/* The functions that a kind calls. The emitting ones are on the path of every event. */
+#include "common/text.h"
+#include "dataplane/daemon/daemon.h"
+
+static struct daemon *daemon_of(struct mesh_context *context)
+{
+    return CONTAINER_OF(context, struct daemon, context);
+}
+
+static int spend_budget(struct daemon *daemon, size_t length)
+{
+    if (UNLIKELY(length > MESH_OUTPUT_MAX))
+        return -EMSGSIZE;
+    if (UNLIKELY(RECORD_HEADER_SIZE + length > daemon->emit_budget))
+        return daemon->in_input ? -ENOBUFS : -EPERM;
+    daemon->emit_budget -= RECORD_HEADER_SIZE + length;
+    return 0;
+}
+
+static int emit(struct mesh_context *context, const void *data, size_t length)
+{
+    struct daemon *daemon = daemon_of(context);
+    struct event_log *log = &daemon->outputs;
+    int status = spend_budget(daemon, length);
+
+    if (UNLIKELY(status < 0))
+        return status;
+    struct writer output = writer_of(event_log_reserve(log, length), length);
+    write_bytes(&output, data, length);
+    chain_extend(&log->head, log->horizon, data, length);
+    return 0;
+}
+
+static int emit_parts(struct mesh_context *context, const struct mesh_bytes *parts, size_t count)
+{
+    struct daemon *daemon = daemon_of(context);
+    struct event_log *log = &daemon->outputs;
+    size_t length = 0;
+
+    for (size_t i = 0; i < count; i++)
+        if (__builtin_add_overflow(length, parts[i].length, &length))
+            return -EMSGSIZE;
+    int status = spend_budget(daemon, length);
+    if (UNLIKELY(status < 0))
+        return status;
+    struct writer output = writer_of(event_log_reserve(log, length), length);
+    for (size_t i = 0; i < count; i++)
+        write_bytes(&output, parts[i].data, parts[i].length);
+    chain_extend(&log->head, log->horizon, output.start, length);
+    return 0;
+}
+
+static uint64_t now(struct mesh_context *context)
+{
+    return daemon_of(context)->time;
+}
+
+/* A hash of a counter, so the generator's whole state is one number. */
+static uint64_t next_random(struct mesh_context *context)
+{
+    uint64_t counter = htole64(daemon_of(context)->random++);
+
+    return XXH3_64bits(&counter, sizeof(counter));
+}
+
+static int timer_set(struct mesh_context *context, unsigned timer, uint64_t delay)
+{
+    struct daemon *daemon = daemon_of(context);
+
+    if (timer >= MESH_TIMERS_MAX || !daemon->spec.kind->on_timer)
+        return -EINVAL;
+    if (daemon->saving)
+        return -EPERM;
+    daemon->timers[timer] = daemon->time + MIN(delay, NEVER - daemon->time);
+    return 0;
+}
+
+static int timer_cancel(struct mesh_context *context, unsigned timer)
+{
+    return timer_set(context, timer, NEVER);
+}
+
+static const char *setting(struct mesh_context *context, const char *key)
+{
+    const struct buffer *settings = &daemon_of(context)->settings;
+
+    for (size_t at = 0; at < settings->length;) {
+        const char *name = (const char *)settings->data + at;
+        const char *value = name + strlen(name) + 1;
+        if (strcmp(name, key) == 0)
+            return value;
+        at += strlen(name) + strlen(value) + 2;
+    }
+    return NULL;
+}
+
+static int save(struct mesh_context *context, const void *data, size_t length)
+{
+    struct daemon *daemon = daemon_of(context);
+
+    if (!daemon->saving)
+        return -EPERM;
+    daemon->saving_overflowed |= length > daemon->saving_limit - daemon->saving->length;
+    if (daemon->saving_overflowed)
+        return -EFBIG;
+    buffer_append(daemon->saving, data, length);
+    return 0;
+}
+
+static int fail(struct mesh_context *context, int code, const char *reason)
+{
+    TEXT_COPY(daemon_of(context)->failure, reason ? reason : "");
+    return code < 0 ? code : -EINVAL;
+}
+
+const struct mesh_runtime daemon_runtime = {
+    .size = sizeof(struct mesh_runtime),
+    .emit = emit,
+    .emit_parts = emit_parts,
+    .now = now,
+    .random = next_random,
+    .timer_set = timer_set,
+    .timer_cancel = timer_cancel,
+    .setting = setting,
+    .save = save,
+    .fail = fail,
+};

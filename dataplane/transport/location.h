@@ -1,0 +1,17 @@
+/* Where a daemon runs, with all that a stranger needs to reach it. Any thread. */
+#pragma once
+
+#include "common/address.h"
+#include "common/cursor.h"
+
+struct location {
+    uint64_t epoch;
+    uint64_t node_id;
+    unsigned worker;
+    struct contacts contacts;
+};
+
+#define LOCATION_WIRE_MAX (18 + 10 * PORTS_MAX)
+
+void location_write(struct writer *writer, const struct location *location);
+void location_read(struct reader *reader, struct location *location);
