@@ -86,7 +86,7 @@ int config_name(const struct config_item *item, void *field)
 
     if (result < 0)
         return result;
-    if (text_check_name(item->key->name, item->value->string, item->error) < 0)
+    if (text_check_name("Meshplane", item->value->string, item->error) < 0)
         return config_fail(item, "%s", item->error->text);
     return config_text(item, field);
 }

@@ -1,0 +1,83 @@
+/* What a command declares, and what it is given to run. meshctl has one thread. */
+#pragma once
+
+#include <jansson.h>
+
+#include "common/failure.h"
+
+enum parameter_type {
+    PARAMETER_TEXT,
+    PARAMETER_SWITCH, /* a flag without a value */
+    PARAMETER_NAME,   /* of a daemon, kind or node */
+    PARAMETER_NUMBER, /* from `min` to `max` */
+    PARAMETER_CHOICE, /* one of the words in `value`, which '|' separates */
+};
+
+/* A flag such as "--kind", or an operand such as "NAME". Operands are taken in order. */
+struct parameter {
+    const char *name; /* NULL ends a table */
+    enum parameter_type type;
+    const char *help;
+    const char *value;    /* what the help calls a flag's value */
+    const char *fallback; /* stands for a value that is not given */
+    bool required;
+    bool repeats;
+    uint64_t min;
+    uint64_t max;
+};
+
+struct cli;
+
+struct command {
+    const char *name; /* one word, or a family and a word */
+    const char *summary;
+    const struct parameter *parameters;
+    /* Prints its result, or fills the error and gives its code. */
+    int (*run)(struct cli *cli);
+};
+
+struct argument {
+    const struct parameter *parameter;
+    const char *text;
+};
+
+struct cli {
+    const struct command *command;
+    struct argument *arguments;
+    size_t argument_count;
+    bool json;
+    bool misused; /* the failure is the command line's, so the exit code is 2 */
+    struct error error;
+    struct mesh_client *client; /* once cluster_connect() has opened it */
+};
+
+/* In the order of the help, ended by NULL. */
+extern const struct command *const commands[];
+/* The flags that every command takes. */
+extern const struct parameter common_parameters[];
+
+extern const struct command init_command, issue_command;
+extern const struct command dev_up_command, dev_kill_command, dev_start_command, dev_down_command;
+extern const struct command spawn_command, stop_command, migrate_command;
+extern const struct command connect_command, disconnect_command;
+extern const struct command ls_command, show_command, nodes_command, stats_command;
+extern const struct command publish_command, tail_command;
+
+static inline bool parameter_is_flag(const struct parameter *parameter)
+{
+    return parameter->name[0] == '-';
+}
+
+/* Checks the words that follow the command's name, and keeps them in `cli`. */
+int arguments_parse(struct cli *cli, char **words, size_t count);
+
+bool argument_given(const struct cli *cli, const char *name);
+/* The value that was given, or else the fallback, or else NULL. */
+const char *argument_text(const struct cli *cli, const char *name);
+/* Likewise, but 0 for none. */
+uint64_t argument_number(const struct cli *cli, const char *name);
+/* One of the values of a flag that repeats, or NULL past the last. */
+const char *argument_at(const struct cli *cli, const char *name, size_t index);
+
+/* Fails as wrong usage: `return MISUSE(cli, "...");` */
+#define MISUSE(cli, ...) ((cli)->misused = true, FAIL(&(cli)->error, -EINVAL, __VA_ARGS__))

@@ -1,0 +1,168 @@
+/* The commands that change what runs where: spawn, stop, migrate, connect and disconnect. */
+#include "apps/meshctl/cluster.h"
+#include "apps/meshctl/print.h"
+#include "common/bounds.h"
+#include "common/options.h"
+
+/* Copies an argument into a call's arguments, if it was given. */
+static void pass_text(json_t *to, const char *key, const struct cli *cli, const char *name)
+{
+    if (argument_given(cli, name))
+        json_object_set_new(to, key, json_string(argument_text(cli, name)));
+}
+
+static void pass_number(json_t *to, const char *key, const struct cli *cli, const char *name)
+{
+    if (argument_given(cli, name))
+        json_object_set_new(to, key, json_integer((json_int_t)argument_number(cli, name)));
+}
+
+static int add_setting(struct cli *cli, json_t *settings, const char *text)
+{
+    size_t key_length = strcspn(text, "=");
+
+    if (key_length == 0 || text[key_length] != '=')
+        return MISUSE(cli, "--set takes KEY=VALUE, not '%.60s'", text);
+    if (json_object_getn(settings, text, key_length))
+        return MISUSE(cli, "--set gives '%.*s' twice", (int)MIN(key_length, 60), text);
+    if (json_object_setn_new(settings, text, key_length, json_string(text + key_length + 1)) < 0)
+        return MISUSE(cli, "--set '%.60s' is not UTF-8", text);
+    return 0;
+}
+
+static void print_spawned(const struct cli *cli, json_t *daemon)
+{
+    print_line("spawned %s (%s) on %s, worker %s", print_field(daemon, "name").text,
+               print_field(daemon, "kind").text, print_field(daemon, "node").text,
+               print_field(daemon, "worker").text);
+}
+
+static int run_spawn(struct cli *cli)
+{
+    json_t *arguments = json_object();
+    json_t *settings = json_object();
+    int result = 0;
+
+    pass_text(arguments, "name", cli, "NAME");
+    pass_text(arguments, "kind", cli, "--kind");
+    pass_text(arguments, "node", cli, "--node");
+    pass_number(arguments, "worker", cli, "--worker");
+    pass_text(arguments, "require", cli, "--require");
+    pass_number(arguments, "ring_bytes", cli, "--ring");
+    pass_text(arguments, "ack", cli, "--ack");
+    if (argument_given(cli, "--require") && !json_object_get(arguments, "require"))
+        result = MISUSE(cli, "--require is not UTF-8");
+    for (size_t i = 0; result == 0 && argument_at(cli, "--set", i); i++)
+        result = add_setting(cli, settings, argument_at(cli, "--set", i));
+    if (json_object_size(settings) > 0)
+        json_object_set(arguments, "settings", settings);
+    if (result == 0)
+        result = cluster_show(cli, "spawn", json_incref(arguments), print_spawned);
+    json_decref(settings);
+    json_decref(arguments);
+    return result;
+}
+
+const struct command spawn_command = {
+    "spawn",
+    "Start a daemon",
+    (const struct parameter[]){
+        {"NAME", PARAMETER_NAME, "The new daemon's name", .required = true},
+        {"--kind", PARAMETER_NAME, "Its kind, as `meshctl nodes` lists them", "KIND",
+         .required = true},
+        {"--node", PARAMETER_NAME, "Its node, or else the cluster chooses", .value = "NODE"},
+        {"--worker", PARAMETER_NUMBER, "Its worker, from 0", "N", .max = WORKERS_MAX - 1},
+        {"--require", PARAMETER_TEXT, "The tags that its node must have: 'gpu and zone.a'",
+         .value = "EXPR"},
+        {"--set", PARAMETER_TEXT, "A setting for the kind", "KEY=VALUE", .repeats = true},
+        {"--ring", PARAMETER_NUMBER, "The size of its ring of recent outputs", "BYTES",
+         .min = OUTPUT_RING_MIN, .max = OUTPUT_RING_MAX},
+        {"--ack", PARAMETER_CHOICE, "When an event is acknowledged", .value = "processed"},
+        {0},
+    },
+    run_spawn,
+};
+
+static void print_stopped(const struct cli *cli, json_t *result)
+{
+    print_line("stopped %s", print_field(result, "name").text);
+}
+
+static int run_stop(struct cli *cli)
+{
+    return cluster_show(cli, "stop", json_pack("{s:s}", "name", argument_text(cli, "NAME")),
+                        print_stopped);
+}
+
+const struct command stop_command = {
+    "stop",
+    "Stop a daemon, and discard its state",
+    (const struct parameter[]){{"NAME", PARAMETER_NAME, "The daemon", .required = true}, {0}},
+    run_stop,
+};
+
+static void print_moved(const struct cli *cli, json_t *move)
+{
+    print_line("moved %s from %s to %s, worker %s: %s bytes of state, paused %s us, took %s ms",
+               print_field(move, "name").text, print_field(move, "from").text,
+               print_field(move, "to").text, print_field(move, "worker").text,
+               print_field(move, "state_bytes").text, print_field(move, "pause_us").text,
+               print_field(move, "duration_ms").text);
+}
+
+static int run_migrate(struct cli *cli)
+{
+    json_t *arguments = json_object();
+
+    pass_text(arguments, "name", cli, "NAME");
+    pass_text(arguments, "to", cli, "--to");
+    pass_number(arguments, "worker", cli, "--worker");
+    return cluster_show(cli, "migrate", arguments, print_moved);
+}
+
+const struct command migrate_command = {
+    "migrate",
+    "Move a running daemon, and wait until the move has ended",
+    (const struct parameter[]){
+        {"NAME", PARAMETER_NAME, "The daemon", .required = true},
+        {"--to", PARAMETER_NAME, "Its new node, or else the cluster chooses", .value = "NODE"},
+        {"--worker", PARAMETER_NUMBER, "Its worker there, from 0", "N", .max = WORKERS_MAX - 1},
+        {0},
+    },
+    run_migrate,
+};
+
+static void print_edge(const struct cli *cli, json_t *edge)
+{
+    print_line("%sed %s -> %s", cli->command->name, print_field(edge, "from").text,
+               print_field(edge, "to").text);
+}
+
+static int run_edge(struct cli *cli)
+{
+    json_t *arguments = json_object();
+
+    pass_text(arguments, "from", cli, "FROM");
+    pass_text(arguments, "to", cli, "TO");
+    return cluster_show(cli, cli->command->name, arguments, print_edge);
+}
+
+static const struct parameter edge_parameters[] = {
+    {"FROM", PARAMETER_NAME, "The daemon whose outputs the edge carries", .required = true},
+    {"TO", PARAMETER_NAME, "The daemon that takes them as events", .required = true},
+    {0},
+};
+
+const struct command connect_command = {
+    "connect",
+    "Add an edge, which feeds one daemon's outputs to another",
+    edge_parameters,
+    run_edge,
+};
+
+const struct command disconnect_command = {
+    "disconnect",
+    "Remove an edge",
+    edge_parameters,
+    run_edge,
+};
