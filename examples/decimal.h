@@ -27,5 +27,6 @@ static inline char *label_before(char *end, const char *label)
 {
     size_t length = strlen(label);
 
+    /* NOLINTNEXTLINE(bugprone-not-null-terminated-result): outputs have no terminator */
     return memcpy(end - length, label, length);
 }

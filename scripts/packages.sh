@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# packages.sh GROUP...: installs the Debian packages of these groups that are missing.
+set -euo pipefail
+exec </dev/null >&2 # both belong to the command that follows
+
+declare -A groups=(
+    [build]="build-essential meson ninja-build pkg-config python3 libdpdk-dev libsodium-dev
+             libxxhash-dev libb2-dev libjemalloc-dev libuv1-dev libjansson-dev libtomlplusplus-dev
+             libsqlite3-dev libpcap-dev libcunit1-dev libbenchmark-dev"
+    [test]="python3-pytest python3-pytest-xdist python3-dissononce python3-xxhash python3-nacl
+            python3-cryptography tshark nftables iproute2 iputils-ping ethtool util-linux"
+    [lint]="clang-format clang-tidy shellcheck flake8 mypy"
+)
+if [[ $(uname -m) == x86_64 ]]; then
+    groups[build]+=" libipsec-mb-dev"
+fi
+
+wanted=()
+for group in "$@"; do
+    for package in ${groups[$group]}; do
+        wanted+=("$package")
+    done
+done
+
+if ! command -v dpkg-query >/dev/null; then
+    echo "run: this is not Debian, so install the equivalents of these yourself: ${wanted[*]}"
+    exit 0
+fi
+
+installed=$'\n'$(dpkg-query --show --showformat='${Package} ${db:Status-Status}\n')$'\n'
+missing=()
+for package in "${wanted[@]}"; do
+    [[ $installed == *$'\n'"$package installed"$'\n'* ]] || missing+=("$package")
+done
+((${#missing[@]} > 0)) || exit 0
+
+apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
+if ((EUID != 0)); then
+    if ! command -v sudo >/dev/null; then
+        echo "run: packages are missing and there is no sudo. As root, run:"
+        echo "  apt-get update && apt-get install --no-install-recommends ${missing[*]}"
+        exit 1
+    fi
+    apt=(sudo "${apt[@]}")
+fi
+echo "run: installing ${missing[*]}"
+# One broken source fails the update, and the packages may well come from another.
+"${apt[@]}" update || echo "run: the package lists could not all be updated"
+"${apt[@]}" install --yes --no-install-recommends "${missing[@]}"
