@@ -187,6 +187,9 @@ static int parse(const char *path, const struct config_key *file, const struct b
                     file_shown(path).text, encoding);
     if (toml_parse((const char *)content->data, content->length, root, &fault))
         return 0;
+    if (strstr(fault.text, "utf-8"))
+        return FAIL(error, -EINVAL, "%s:%u: this line is not in UTF-8: save the file as UTF-8",
+                    file_shown(path).text, fault.line);
     if (file->secret)
         return FAIL(error, -EINVAL, "%s:%u: this is not %s, or it is damaged",
                     file_shown(path).text, fault.line, file->help);

@@ -107,6 +107,7 @@ TEST(a_fault_is_reported_with_its_line_and_cure)
         {"tags = [\n\"a\",\n\"b c\"]\n" MINIMAL, ":3: 'b c' is not a valid"},
         {"tags = [\"a\\u0000b\"]\n" MINIMAL, ":1: not valid TOML: a string may not hold a zero"},
         {MINIMAL "mtu = \n", ":6: not valid TOML"},
+        {MINIMAL "# caf\xe9\n", ":6: this line is not in UTF-8"},
         {TOP STORE, "there is no [[port]] section"},
         {TOP PORT, "there is no [store] section"},
         {STORE PORT, "'credentials' (the path of a file from `meshctl issue`) is missing"},
