@@ -17,12 +17,18 @@ static const struct {
 
 void error_format(struct error *error, int code, const char *format, ...)
 {
-    char text[sizeof(error->text)];
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
+    error_vformat(error, code, format, arguments);
     va_end(arguments);
+}
+
+void error_vformat(struct error *error, int code, const char *format, va_list arguments)
+{
+    char text[sizeof(error->text)];
+
+    vsnprintf(text, sizeof(text), format, arguments);
     text_make_printable(text);
     text_copy(error->text, sizeof(error->text), text);
     error->code = code;

@@ -1,6 +1,8 @@
 /* A failure's code and its message for people. Any thread. */
 #pragma once
 
+#include <stdarg.h>
+
 #include "common/util.h"
 
 struct error {
@@ -10,6 +12,9 @@ struct error {
 
 /* Fills `error`. The arguments may quote its earlier text. */
 PRINTF_LIKE(3, 4) void error_format(struct error *error, int code, const char *format, ...);
+
+PRINTF_LIKE(3, 0)
+void error_vformat(struct error *error, int code, const char *format, va_list arguments);
 
 /* Fills `error` and gives `code`: `return FAIL(error, -EINVAL, "...");` */
 #define FAIL(error, code, ...)                          \

@@ -1,0 +1,30 @@
+libbsd_headers = dependency('libbsd').partial_dependency(compile_args: true)
+
+# The control core's logic, which does no I/O but for the store's file, and needs no DPDK.
+control_library = static_library('control',
+  'api/api.c',
+  'api/edges.c',
+  'api/inspect.c',
+  'api/lifecycle.c',
+  'api/listing.c',
+  'cluster/create.c',
+  'cluster/directory.c',
+  'cluster/peers.c',
+  'cluster/presence.c',
+  'cluster/records.c',
+  'cluster/tenants.c',
+  'control.c',
+  'job.c',
+  'migration/incoming.c',
+  'migration/migration.c',
+  'migration/orchestrator.c',
+  'migration/outgoing.c',
+  'placement/placement.c',
+  'store/database.c',
+  'store/remote.c',
+  'store/server.c',
+  'store/store.c',
+  dependencies: [host, libbsd_headers, sqlite],
+)
+control = declare_dependency(link_with: control_library,
+                             dependencies: [host, libbsd_headers, sqlite])

@@ -53,10 +53,12 @@ struct edge_route {
 };
 
 /* The first four follow the daemon from node to node. */
-#define DAEMON_STATISTICS(X)                                                                \
-    X(events)                                                                               \
-    X(outputs) X(errors) X(timers_fired) X(input_position) X(oldest_seq) X(ring_used_bytes) \
-        X(producers) X(producers_attached) X(subscribers) X(held_back)
+#define DAEMON_STATISTICS(X)                                                        \
+    X(events)                                                                       \
+    X(outputs)                                                                      \
+    X(errors)                                                                       \
+    X(timers_fired) X(input_position) X(oldest_seq) X(ring_used_bytes) X(producers) \
+        X(producers_attached) X(subscribers) X(held_back)
 
 struct daemon_status {
     uint64_t origin;

@@ -73,6 +73,14 @@ void calls_forget(struct calls *calls, const void *argument)
             call->done = NULL;
 }
 
+void calls_forget_all(struct calls *calls)
+{
+    struct call *call;
+
+    TAILQ_FOREACH(call, &calls->waiting, link)
+        call->done = NULL;
+}
+
 static struct call *first_on(const struct calls *calls, const struct session *session)
 {
     struct call *call;
@@ -213,16 +221,13 @@ int calls_receive(struct calls *calls, struct session *session, uint8_t type, st
     return status;
 }
 
-uint64_t calls_turn(struct calls *calls, uint64_t now)
+void calls_turn(struct calls *calls, uint64_t now)
 {
-    uint64_t earliest = NEVER;
     struct error error;
 
     TAILQ_FOREACH_MUTABLE(call, &calls->waiting, link) {
-        if (call->deadline > now) {
-            earliest = MIN(earliest, call->deadline);
+        if (call->deadline > now)
             continue;
-        }
         if (call->too_large)
             error_format(&error, -EMSGSIZE, "the request is not UTF-8, or is over %zu bytes",
                          CALL_SIZE_MAX);
@@ -230,7 +235,15 @@ uint64_t calls_turn(struct calls *calls, uint64_t now)
             error_format(&error, -ETIMEDOUT, "no answer from %s",
                          address_format(call->session->terms.path.remote).text);
         finish(calls, call, NULL, &error);
-        earliest = now; /* the callback may have made calls that this pass will not see */
     }
+}
+
+uint64_t calls_next_deadline(const struct calls *calls)
+{
+    uint64_t earliest = NEVER;
+    const struct call *call;
+
+    TAILQ_FOREACH(call, &calls->waiting, link)
+        earliest = MIN(earliest, call->deadline);
     return earliest;
 }

@@ -39,6 +39,7 @@ void calls_send(struct calls *calls, struct session *session, const char *method
                 uint64_t timeout, call_done *done, void *argument);
 /* The calls that were made with `argument` go on, but nobody is told how they end. */
 void calls_forget(struct calls *calls, const void *argument);
+void calls_forget_all(struct calls *calls);
 bool calls_pending_on(const struct calls *calls, const struct session *session);
 void calls_notify(struct session *session, const char *method, json_t *arguments);
 
@@ -57,5 +58,6 @@ void calls_opened(struct calls *calls, struct session *session);
 void calls_ended(struct calls *calls, struct session *session);
 int calls_receive(struct calls *calls, struct session *session, uint8_t type, struct reader *body,
                   call_handler *handler, void *owner);
-/* Fails the calls that are overdue. Gives the next deadline. */
-uint64_t calls_turn(struct calls *calls, uint64_t now);
+/* Fails the calls that are overdue. */
+void calls_turn(struct calls *calls, uint64_t now);
+uint64_t calls_next_deadline(const struct calls *calls);

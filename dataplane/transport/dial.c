@@ -23,6 +23,7 @@ static void initiate(struct session *session)
     WRITER_ON_STACK(packet, INITIATION_SIZE);
 
     session->terms.path = handshake->paths[handshake->path_index];
+    session->terms.peer.node_id = handshake->node_id;
     handshake->has_cookie = false;
     noise_init(&handshake->noise, true, &session->endpoint->static_key, NOISE_PROLOGUE);
     packet_write_prefix(&packet, PACKET_INITIATE, SUBPROTOCOL_HANDSHAKE, session->terms.local_id);

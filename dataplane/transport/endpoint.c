@@ -1,6 +1,4 @@
 #include <sodium.h>
-#include <stdarg.h>
-#include <stdio.h>
 
 #include "common/heap.h"
 #include "dataplane/transport/handshake.h"
@@ -140,15 +138,13 @@ void session_open(struct session *session)
 void session_end(struct session *session, int code, const char *format, ...)
 {
     struct endpoint *endpoint = session->endpoint;
-    char text[sizeof(session->reason.text)];
     va_list arguments;
 
     if (session->state == SESSION_ENDED)
         return;
     va_start(arguments, format);
-    vsnprintf(text, sizeof(text), format, arguments);
+    error_vformat(&session->reason, code, format, arguments);
     va_end(arguments);
-    error_format(&session->reason, code, "%s", text);
     if (session->handshake)
         finish_handshake(session);
     else
@@ -316,7 +312,7 @@ uint64_t endpoint_turn(struct endpoint *endpoint, struct moment time)
     reap(endpoint);
     uint64_t handshakes_due = run_handshakes(endpoint);
     uint64_t lane_due = lane_turn(&endpoint->lane, time.now);
-    if (!TAILQ_EMPTY(&endpoint->ended))
+    if (endpoint_has_news(endpoint))
         return time.now;
     return MIN(MIN(handshakes_due, lane_due), endpoint->second_ends);
 }

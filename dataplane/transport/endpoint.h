@@ -100,3 +100,9 @@ void endpoint_receive(struct endpoint *endpoint, uint8_t *packet, size_t length,
                       const struct path *from, struct moment time);
 /* Gives the time of the next turn. */
 uint64_t endpoint_turn(struct endpoint *endpoint, struct moment time);
+
+/* Whether something since the last turn has brought the next one forward. */
+static inline bool endpoint_has_news(const struct endpoint *endpoint)
+{
+    return !TAILQ_EMPTY(&endpoint->ended) || !TAILQ_EMPTY(&endpoint->lane.ready);
+}

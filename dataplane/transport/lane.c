@@ -128,6 +128,15 @@ bool lane_knows_session(const struct lane *lane, const uint8_t *packet, size_t l
            map_get(&lane->sessions, header.session);
 }
 
+bool lane_is_drained(const struct lane *lane)
+{
+    MAP_FOREACH(struct lane_session, session, &lane->sessions)
+        for (unsigned i = 0; i < session->count; i++)
+            if (!connection_is_drained(&session->connections[i]))
+                return false;
+    return true;
+}
+
 static void wake_the_due(struct lane *lane, uint64_t now)
 {
     struct connection *connection;

@@ -48,6 +48,8 @@ struct connection *lane_connection(const struct lane *lane, uint64_t session, un
  * the endpoint's business: a handshake, one for the control lane, or one of an unknown session.
  */
 bool lane_receive(struct lane *lane, uint8_t *packet, size_t length, uint64_t now);
+/* Whether the peers have acknowledged all that was queued. */
+bool lane_is_drained(const struct lane *lane);
 /* Whether a packet names a session that exists. That takes knowing its id, but proves nothing. */
 bool lane_knows_session(const struct lane *lane, const uint8_t *packet, size_t length);
 /* Sends what is due. Gives the time of the next turn, or NEVER. */

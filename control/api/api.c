@@ -1,0 +1,71 @@
+#include "control/api/api.h"
+
+#include "control/migration/migration.h"
+#include "control/store/remote.h"
+
+static void ping(struct job *job)
+{
+    job_reply(job, json_object());
+}
+
+/* A role may call what the roles below it may. */
+static const struct method {
+    const char *name;
+    enum role role;
+    job_step *start;
+} methods[] = {
+    {"lookup", ROLE_CLIENT, api_lookup},
+    {"ls", ROLE_CLIENT, api_ls},
+    {"show", ROLE_CLIENT, api_show},
+    {"nodes", ROLE_CLIENT, api_nodes},
+    {"stats", ROLE_OPERATOR, api_stats},
+    {"spawn", ROLE_OPERATOR, api_spawn},
+    {"stop", ROLE_OPERATOR, api_stop},
+    {"connect", ROLE_OPERATOR, api_connect},
+    {"disconnect", ROLE_OPERATOR, api_disconnect},
+    {"migrate", ROLE_OPERATOR, orchestration_start},
+    {"node.ping", ROLE_NODE, ping},
+    {"node.create", ROLE_NODE, tenants_create},
+    {"node.accept", ROLE_NODE, incoming_accept},
+    {"node.inspect", ROLE_NODE, api_node_inspect},
+    {"node.stats", ROLE_NODE, api_node_stats},
+};
+
+static const struct method *find(const char *name)
+{
+    static const struct method store = {"store.", ROLE_NODE, NULL};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(methods); i++)
+        if (strcmp(methods[i].name, name) == 0)
+            return &methods[i];
+    return strncmp(name, store.name, strlen(store.name)) == 0 ? &store : NULL;
+}
+
+void api_handle(void *owner, const struct caller *caller, const char *name, json_t *arguments)
+{
+    struct control *control = owner;
+    const struct method *method = find(name);
+
+    if (!method) {
+        CALLER_FAIL(caller, -ENOSYS, "node '%s' has no method '%.60s': it may need an upgrade",
+                    control_name(control), name);
+    } else if (caller->peer.role < method->role) {
+        control->counters.calls_forbidden++;
+        CALLER_FAIL(caller, -EACCES,
+                    "'%s' has the role %s, and %s needs the role %s: use such credentials",
+                    caller->peer.name, role_name(caller->peer.role), name, role_name(method->role));
+    } else if (strcmp(name, "store.changed") == 0) {
+        remote_store_notice(control->store, caller, arguments);
+    } else if (caller->id == 0) {
+        return; /* a notice is not counted against CALLS_MAX, so it must start no work */
+    } else if (method->start) {
+        method->start(job_create(control, caller, arguments));
+    } else if (control->server) {
+        store_server_handle(control->server, caller, name, arguments);
+    } else {
+        CALLER_FAIL(caller, -ENOSYS,
+                    "node '%s' does not embed the store: give the address of the one that does in "
+                    "`seeds` under [store]",
+                    control_name(control));
+    }
+}

@@ -1,0 +1,37 @@
+/* The methods that clients, operators and other nodes call. The control core's thread. */
+#pragma once
+
+#include "control/job.h"
+
+#define DAEMON_EXISTS_FORMAT \
+    "a daemon named '%s' exists already: choose another name, or `meshctl stop` it first"
+
+/* api.c: checks the caller's role, and starts the method's job. */
+call_handler api_handle;
+
+/* lifecycle.c */
+struct spawn_request {
+    const char *name;
+    const char *kind;
+    const char *require;
+    json_t *settings;
+    int worker;
+    size_t ring_bytes; /* or 0 */
+};
+
+/* Fills in the defaults of `arguments`, which the request then borrows from. */
+int spawn_request_read(json_t *arguments, struct spawn_request *request, struct error *error);
+job_step api_spawn, api_stop;
+/* Waits until the node has acted on the directory, if it answers, and then replies with `result`.
+ */
+void api_reply_once_applied(struct job *job, uint64_t node_id);
+
+/* edges.c */
+job_step api_connect, api_disconnect;
+
+/* listing.c */
+json_t *api_describe_daemon(struct control *control, const struct daemon_record *record);
+job_step api_lookup, api_ls, api_show, api_nodes;
+
+/* inspect.c */
+job_step api_stats, api_node_stats, api_node_inspect;

@@ -1,0 +1,103 @@
+/*
+ * Making a new daemon, on the node that is to own it. The instance comes first, since its kind may
+ * refuse its settings, and it does nothing until its record is in the store.
+ */
+#include "common/log.h"
+#include "control/api/api.h"
+#include "control/cluster/tenants.h"
+#include "dataplane/transport/json_fields.h"
+
+static void fail(struct job *job, const struct error *error)
+{
+    struct tenant *tenant = map_get(&job->control->tenants, job->key.origin);
+
+    if (tenant && tenant->spawning)
+        tenant_evict(job->control, tenant);
+    if (error->code == -ECANCELED)
+        job_fail(job, -EEXIST, DAEMON_EXISTS_FORMAT, job_text(job, "name"));
+    else
+        job_refuse(job, error);
+}
+
+static void on_committed(void *argument, json_t *result, const struct error *error)
+{
+    struct job *job = argument;
+    const struct daemon_record *record =
+        directory_daemon(&job->control->directory, job->key.origin);
+
+    if (record) {
+        log_info("spawned '%s' on worker %u", record->name, record->seat.worker);
+        json_t *description = api_describe_daemon(job->control, record);
+        json_object_set_new(description, "seq", json_integer(0));
+        job_reply(job, description);
+    } else if (error) {
+        fail(job, error);
+    } else {
+        job_fail(job, -ENOENT, "'%s' was stopped as soon as it was spawned", job_text(job, "name"));
+    }
+}
+
+static json_t *describe(struct job *job, const struct tenant *tenant, size_t ring_bytes)
+{
+    const struct identity *node = &job->control->config->credentials->identity;
+    struct seat seat = control_seat(job->control, tenant->worker);
+    uint8_t sealed[SEALED_SEED_SIZE];
+
+    INVARIANT(identity_seal(&tenant->identity, node->public_key, sealed));
+    return json_pack(
+        "{si ss ss sO sI so so si so s[]}", "version", RECORD_VERSION, "kind",
+        job_text(job, "kind"), "require", job_text(job, "require"), "settings",
+        json_object_get(job->arguments, "settings"), "ring_bytes", (json_int_t)ring_bytes,
+        "public_key", bytes_to_json(tenant->identity.public_key, PUBLIC_KEY_SIZE), "sealed_key",
+        bytes_to_json(sealed, sizeof(sealed)), "epoch", 1, "seat", seat_to_json(&seat), "edges");
+}
+
+static void on_instance(struct order *order)
+{
+    struct job *job = order->argument;
+    struct control *control = job->control;
+    struct record_key key = record_key(DAEMON_PREFIX, job_text(job, "name"));
+
+    if (order->error.code) {
+        fail(job, &order->error);
+        return;
+    }
+    json_t *transaction = transaction_create();
+    transaction_expect(transaction, key.text, 0);
+    transaction_put(
+        transaction, key.text,
+        describe(job, map_get(&control->tenants, job->key.origin), order->daemon.spec.ring_bytes),
+        0);
+    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_committed, job);
+}
+
+void tenants_create(struct job *job)
+{
+    struct control *control = job->control;
+    struct spawn_request request;
+    struct identity identity;
+    struct error error;
+
+    if (spawn_request_read(job->arguments, &request, &error) < 0) {
+        job_refuse(job, &error);
+        return;
+    }
+    identity_generate(&identity);
+    job->key = (struct move_key){identity_origin(identity.public_key), 1, 0};
+    struct order *order = order_about(ORDER_SPAWN, (unsigned)request.worker, &job->key);
+    if (tenant_prepare_order(control, request.name, request.kind, request.settings, order, &error) <
+        0) {
+        order_destroy(order);
+        job_refuse(job, &error);
+    } else {
+        memcpy(order->daemon.spec.public_key, identity.public_key, PUBLIC_KEY_SIZE);
+        order->daemon.spec.ring_bytes =
+            request.ring_bytes ? request.ring_bytes : control->config->daemons->output_ring_bytes;
+        order->daemon.seed = random_id();
+        order->done = on_instance;
+        order->argument = job;
+        tenant_adopt(control, &identity, 1, order->worker)->spawning = true;
+        control_order(control, order);
+    }
+    identity_wipe(&identity);
+}

@@ -1,0 +1,285 @@
+#include "control/cluster/directory.h"
+
+#include "common/heap.h"
+#include "common/log.h"
+#include "common/text.h"
+
+static int compare_nodes(const struct node_record *a, const struct node_record *b)
+{
+    return strcmp(a->name, b->name);
+}
+
+static int compare_daemons(const struct daemon_record *a, const struct daemon_record *b)
+{
+    return strcmp(a->name, b->name);
+}
+
+/* NOLINTBEGIN: libbsd's code */
+RB_GENERATE_INTERNAL(node_tree, node_record, link, compare_nodes, __attribute__((unused)) static)
+RB_GENERATE_INTERNAL(daemon_tree, daemon_record, link, compare_daemons,
+                     __attribute__((unused)) static)
+/* NOLINTEND */
+
+static void push_id(struct buffer *ids, uint64_t id)
+{
+    buffer_append(ids, &id, sizeof(id));
+}
+
+static bool pop_id(struct buffer *ids, uint64_t *id)
+{
+    if (ids->length == 0)
+        return false;
+    ids->length -= sizeof(*id);
+    memcpy(id, ids->data + ids->length, sizeof(*id));
+    return true;
+}
+
+static void remove_node(struct directory *directory, struct node_record *node)
+{
+    RB_REMOVE(node_tree, &directory->nodes, node);
+    if (directory_node(directory, node->node_id) == node)
+        map_remove(&directory->nodes_by_id, node->node_id);
+    push_id(&directory->changed_nodes, node->node_id);
+    node_record_free(node);
+}
+
+static void add_node(struct directory *directory, struct node_record *node)
+{
+    RB_INSERT(node_tree, &directory->nodes, node);
+    map_put(&directory->nodes_by_id, node->node_id, node);
+    push_id(&directory->changed_nodes, node->node_id);
+}
+
+static void count_seat(struct directory *directory, const struct seat *seat, int change)
+{
+    struct occupancy *occupancy = map_get(&directory->occupancies, seat->incarnation);
+
+    if (!occupancy)
+        map_put(&directory->occupancies, seat->incarnation, occupancy = NEW(struct occupancy));
+    occupancy->on_worker[seat->worker] += (unsigned)change;
+    occupancy->daemons += (unsigned)change;
+    if (occupancy->daemons == 0)
+        free(map_remove(&directory->occupancies, seat->incarnation));
+}
+
+static void add_feeder(struct directory *directory, uint64_t to, uint64_t from)
+{
+    struct buffer *feeders = map_get(&directory->feeders, to);
+
+    if (!feeders)
+        map_put(&directory->feeders, to, feeders = NEW(struct buffer));
+    push_id(feeders, from);
+}
+
+static void remove_feeder(struct directory *directory, uint64_t to, uint64_t from)
+{
+    struct buffer *feeders = map_get(&directory->feeders, to);
+    uint64_t *origins = (uint64_t *)feeders->data;
+
+    while (*origins != from)
+        origins++;
+    uint64_t last = 0;
+    pop_id(feeders, &last);
+    *origins = last;
+    if (feeders->length == 0) {
+        buffer_free(feeders);
+        free(map_remove(&directory->feeders, to));
+    }
+}
+
+static void mark_daemon(struct directory *directory, uint64_t origin)
+{
+    const struct buffer *feeders = map_get(&directory->feeders, origin);
+
+    push_id(&directory->changed_daemons, origin);
+    if (feeders)
+        buffer_append(&directory->changed_daemons, feeders->data, feeders->length);
+}
+
+static void remove_daemon(struct directory *directory, struct daemon_record *daemon)
+{
+    RB_REMOVE(daemon_tree, &directory->daemons, daemon);
+    map_remove(&directory->daemons_by_origin, daemon->origin);
+    count_seat(directory, &daemon->seat, -1);
+    for (unsigned i = 0; i < daemon->edge_count; i++)
+        remove_feeder(directory, daemon->edges[i].origin, daemon->origin);
+    mark_daemon(directory, daemon->origin);
+    daemon_record_free(daemon);
+}
+
+static void add_daemon(struct directory *directory, struct daemon_record *daemon)
+{
+    RB_INSERT(daemon_tree, &directory->daemons, daemon);
+    map_put(&directory->daemons_by_origin, daemon->origin, daemon);
+    count_seat(directory, &daemon->seat, 1);
+    for (unsigned i = 0; i < daemon->edge_count; i++)
+        add_feeder(directory, daemon->edges[i].origin, daemon->origin);
+    mark_daemon(directory, daemon->origin);
+}
+
+/* A value that cannot be read leaves the older one standing, so that nothing is stopped for it. */
+static bool apply_node(struct directory *directory, const char *name, const char *value,
+                       int64_t revision)
+{
+    struct node_record *old = directory_node_named(directory, name);
+    struct node_record *new = value ? node_record_parse(name, value, revision) : NULL;
+
+    if (value && !new)
+        return false;
+    if (old)
+        remove_node(directory, old);
+    if (new)
+        add_node(directory, new);
+    return true;
+}
+
+static bool apply_daemon(struct directory *directory, const char *name, const char *value,
+                         int64_t revision)
+{
+    struct daemon_record *old = directory_daemon_named(directory, name);
+    struct daemon_record *new = value ? daemon_record_parse(name, value, revision) : NULL;
+
+    if (value && !new)
+        return false;
+    if (old)
+        remove_daemon(directory, old);
+    if (new)
+        add_daemon(directory, new);
+    return true;
+}
+
+static bool apply_live(struct directory *directory, const char *name, const char *value,
+                       int64_t revision)
+{
+    if (!directory->live)
+        directory->live = json_object();
+    if (value)
+        json_object_set_new(directory->live, name, json_true());
+    else
+        json_object_del(directory->live, name);
+    return true;
+}
+
+static bool apply_graph(struct directory *directory, const char *name, const char *value,
+                        int64_t revision)
+{
+    directory->graph_revision = value ? revision : 0;
+    return true;
+}
+
+void directory_apply(struct directory *directory, const char *key, const char *value,
+                     int64_t revision)
+{
+    static const struct {
+        const char *prefix;
+        bool (*apply)(struct directory *, const char *, const char *, int64_t);
+    } families[] = {
+        {DAEMON_PREFIX, apply_daemon},
+        {NODE_PREFIX, apply_node},
+        {LIVE_PREFIX, apply_live},
+        {GRAPH_KEY, apply_graph},
+    };
+
+    for (size_t i = 0; i < ARRAY_LENGTH(families); i++) {
+        size_t length = strlen(families[i].prefix);
+        if (strncmp(key, families[i].prefix, length) == 0 &&
+            !families[i].apply(directory, key + length, value, revision))
+            log_warning("ignoring the store's %s, which this release cannot read", key);
+    }
+}
+
+void directory_free(struct directory *directory)
+{
+    while (!RB_EMPTY(&directory->daemons))
+        remove_daemon(directory, RB_ROOT(&directory->daemons));
+    while (!RB_EMPTY(&directory->nodes))
+        remove_node(directory, RB_ROOT(&directory->nodes));
+    map_free(&directory->nodes_by_id);
+    map_free(&directory->daemons_by_origin);
+    map_free(&directory->occupancies);
+    map_free(&directory->feeders);
+    json_decref(directory->live);
+    buffer_free(&directory->changed_nodes);
+    buffer_free(&directory->changed_daemons);
+}
+
+bool directory_next_changed_node(struct directory *directory, uint64_t *node_id)
+{
+    return pop_id(&directory->changed_nodes, node_id);
+}
+
+bool directory_next_changed_daemon(struct directory *directory, uint64_t *origin)
+{
+    return pop_id(&directory->changed_daemons, origin);
+}
+
+struct node_record *directory_node(const struct directory *directory, uint64_t node_id)
+{
+    return map_get(&directory->nodes_by_id, node_id);
+}
+
+struct node_record *directory_node_named(struct directory *directory, const char *name)
+{
+    struct node_record probe;
+
+    return TEXT_COPY(probe.name, name) ? RB_FIND(node_tree, &directory->nodes, &probe) : NULL;
+}
+
+struct node_record *directory_node_after(struct directory *directory, const char *name)
+{
+    struct node_record probe;
+
+    TEXT_COPY(probe.name, name);
+    struct node_record *node = RB_NFIND(node_tree, &directory->nodes, &probe);
+    return node && compare_nodes(node, &probe) == 0 ? RB_NEXT(node_tree, NULL, node) : node;
+}
+
+bool directory_is_live(const struct directory *directory, const struct node_record *node)
+{
+    return json_object_get(directory->live, node->name) != NULL;
+}
+
+const struct occupancy *directory_occupancy(const struct directory *directory,
+                                            const struct node_record *node)
+{
+    static const struct occupancy empty;
+    const struct occupancy *occupancy = map_get(&directory->occupancies, node->incarnation);
+
+    return occupancy ? occupancy : &empty;
+}
+
+struct daemon_record *directory_daemon(const struct directory *directory, uint64_t origin)
+{
+    return map_get(&directory->daemons_by_origin, origin);
+}
+
+struct daemon_record *directory_daemon_named(struct directory *directory, const char *name)
+{
+    struct daemon_record probe;
+
+    return TEXT_COPY(probe.name, name) ? RB_FIND(daemon_tree, &directory->daemons, &probe) : NULL;
+}
+
+struct daemon_record *directory_daemon_after(struct directory *directory, const char *name)
+{
+    struct daemon_record probe;
+
+    TEXT_COPY(probe.name, name);
+    struct daemon_record *daemon = RB_NFIND(daemon_tree, &directory->daemons, &probe);
+    return daemon && compare_daemons(daemon, &probe) == 0 ? RB_NEXT(daemon_tree, NULL, daemon)
+                                                          : daemon;
+}
+
+size_t directory_count_feeders(const struct directory *directory, uint64_t origin)
+{
+    const struct buffer *feeders = map_get(&directory->feeders, origin);
+
+    return feeders ? feeders->length / sizeof(origin) : 0;
+}
+
+struct node_record *directory_seat_node(const struct directory *directory, const struct seat *seat)
+{
+    struct node_record *node = directory_node(directory, seat->node_id);
+
+    return node && node->incarnation == seat->incarnation ? node : NULL;
+}

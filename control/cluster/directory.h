@@ -1,0 +1,65 @@
+/*
+ * This node's copy of the store, parsed and indexed. It keeps working while the store is away.
+ * Pointers into it hold until the control core next receives something. All zeros is an empty one.
+ */
+#pragma once
+
+#include "common/map.h"
+#include "control/cluster/records.h"
+
+#define DAEMON_LOST_FORMAT \
+    "'%s' was lost when its node restarted: remove it with `meshctl stop`, and spawn it again"
+
+/* How many daemons one incarnation of a node has. */
+struct occupancy {
+    unsigned daemons;
+    unsigned on_worker[WORKERS_MAX];
+};
+
+struct directory {
+    RB_HEAD(node_tree, node_record) nodes;
+    RB_HEAD(daemon_tree, daemon_record) daemons;
+    struct map nodes_by_id;
+    struct map daemons_by_origin;
+    struct map occupancies; /* by incarnation */
+    struct map feeders;     /* by origin: a buffer of the origins with an edge to it */
+    json_t *live;           /* the names of the nodes that hold a lease, as keys */
+    int64_t graph_revision;
+    struct buffer changed_nodes;
+    struct buffer changed_daemons;
+};
+
+void directory_apply(struct directory *directory, const char *key, const char *value,
+                     int64_t revision);
+void directory_free(struct directory *directory);
+
+/* These drain the ids whose records have changed. A daemon also changes with those that it feeds.
+ */
+bool directory_next_changed_node(struct directory *directory, uint64_t *node_id);
+bool directory_next_changed_daemon(struct directory *directory, uint64_t *origin);
+
+struct node_record *directory_node(const struct directory *directory, uint64_t node_id);
+struct node_record *directory_node_named(struct directory *directory, const char *name);
+/* In order of name, from "". */
+struct node_record *directory_node_after(struct directory *directory, const char *name);
+bool directory_is_live(const struct directory *directory, const struct node_record *node);
+const struct occupancy *directory_occupancy(const struct directory *directory,
+                                            const struct node_record *node);
+
+struct daemon_record *directory_daemon(const struct directory *directory, uint64_t origin);
+struct daemon_record *directory_daemon_named(struct directory *directory, const char *name);
+struct daemon_record *directory_daemon_after(struct directory *directory, const char *name);
+size_t directory_count_feeders(const struct directory *directory, uint64_t origin);
+
+/* NULL if the seat's node has restarted since, which loses what sat there. */
+struct node_record *directory_seat_node(const struct directory *directory, const struct seat *seat);
+
+static inline struct node_record *directory_owner(const struct directory *directory,
+                                                  const struct daemon_record *daemon)
+{
+    return directory_seat_node(directory, &daemon->seat);
+}
+
+#define DIRECTORY_FOREACH_NODE(node, directory)                                \
+    for (struct node_record *node = directory_node_after(directory, ""); node; \
+         (node) = directory_node_after(directory, (node)->name))

@@ -1,0 +1,17 @@
+/*
+ * Keeps a session with every node of the directory, this one included, on the best path that
+ * works. The workers are told which session reaches which node. The control core's thread.
+ */
+#pragma once
+
+#include "control/control.h"
+
+/* The node's record has changed. */
+void peers_reconcile(struct control *control, uint64_t node_id);
+void peers_free(struct control *control);
+
+/* NULL unless it is open. */
+struct session *peers_session(const struct control *control, uint64_t node_id);
+/* Like calls_send(). It dials first if it must. */
+void peers_call(struct control *control, const struct node_record *node, const char *method,
+                json_t *arguments, uint64_t timeout, call_done *done, void *argument);

@@ -1,0 +1,148 @@
+#include "control/cluster/records.h"
+
+#include <stdio.h>
+
+#include "common/heap.h"
+#include "common/options.h"
+#include "common/text.h"
+#include "dataplane/transport/json_fields.h"
+
+struct record_key record_key(const char *prefix, const char *name)
+{
+    struct record_key key;
+
+    snprintf(key.text, sizeof(key.text), "%s%s", prefix, name);
+    return key;
+}
+
+static json_t *load(const char *value)
+{
+    json_t *document = json_loads(value, 0, NULL);
+
+    if (json_integer_value(json_object_get(document, "version")) == RECORD_VERSION)
+        return document;
+    json_decref(document);
+    return NULL;
+}
+
+static bool read_node(struct node_record *node)
+{
+    json_t *document = node->document;
+    uint64_t workers;
+
+    node->kinds = json_object_get(document, "kinds");
+    node->tags = json_object_get(document, "tags");
+    if (!field_bytes(document, "public_key", node->public_key, PUBLIC_KEY_SIZE) ||
+        !field_id(document, "incarnation", &node->incarnation) ||
+        !field_number(document, "workers", WORKERS_MAX, &workers) || workers == 0 ||
+        !field_number(document, "max_daemons", INT64_MAX, &node->max_daemons) ||
+        !contacts_from_json(json_object_get(document, "contacts"), &node->contacts))
+        return false;
+    node->workers = (unsigned)workers;
+    node->node_id = identity_node_id(node->public_key);
+    return json_is_object(node->kinds) && json_is_array(node->tags);
+}
+
+struct node_record *node_record_parse(const char *name, const char *value, int64_t revision)
+{
+    struct node_record *node = NEW(struct node_record);
+
+    node->revision = revision;
+    node->document = load(value);
+    if (TEXT_COPY(node->name, name) && read_node(node))
+        return node;
+    node_record_free(node);
+    return NULL;
+}
+
+void node_record_free(struct node_record *node)
+{
+    json_decref(node->document);
+    free(node);
+}
+
+json_t *seat_to_json(const struct seat *seat)
+{
+    return json_pack("{so so si}", "node_id", id_to_json(seat->node_id), "incarnation",
+                     id_to_json(seat->incarnation), "worker", seat->worker);
+}
+
+static bool read_seat(json_t *object, struct seat *seat)
+{
+    uint64_t worker = 0;
+    bool valid = field_id(object, "node_id", &seat->node_id) &&
+                 field_id(object, "incarnation", &seat->incarnation) &&
+                 field_number(object, "worker", WORKERS_MAX - 1, &worker);
+
+    seat->worker = (unsigned)worker;
+    return valid;
+}
+
+static bool read_edges(struct daemon_record *daemon, json_t *edges)
+{
+    json_t *edge;
+    size_t i;
+
+    if (json_array_size(edges) > EDGES_MAX)
+        return false;
+    daemon->edges = heap_zeroed(json_array_size(edges) * sizeof(*daemon->edges));
+    daemon->edge_count = (unsigned)json_array_size(edges);
+    json_array_foreach(edges, i, edge)
+        if (!field_id(edge, "id", &daemon->edges[i].id) ||
+            !field_id(edge, "origin", &daemon->edges[i].origin))
+            return false;
+    return true;
+}
+
+static bool read_daemon(struct daemon_record *daemon)
+{
+    json_t *document = daemon->document;
+    json_t *move = json_object_get(document, "move");
+    uint64_t ring_bytes;
+
+    if (json_unpack(document, "{ss ss so}", "kind", &daemon->kind, "require", &daemon->require,
+                    "settings", &daemon->settings) < 0 ||
+        !field_bytes(document, "public_key", daemon->public_key, PUBLIC_KEY_SIZE) ||
+        !field_number(document, "ring_bytes", OUTPUT_RING_MAX, &ring_bytes) ||
+        !field_number(document, "epoch", INT64_MAX, &daemon->epoch) ||
+        !read_seat(json_object_get(document, "seat"), &daemon->seat) ||
+        !read_edges(daemon, json_object_get(document, "edges")))
+        return false;
+    daemon->origin = identity_origin(daemon->public_key);
+    daemon->ring_bytes = ring_bytes;
+    return !move || (field_id(move, "id", &daemon->move.id) &&
+                     field_id(move, "orchestrator", &daemon->move.orchestrator) &&
+                     read_seat(json_object_get(move, "target"), &daemon->move.target));
+}
+
+struct daemon_record *daemon_record_parse(const char *name, const char *value, int64_t revision)
+{
+    struct daemon_record *daemon = NEW(struct daemon_record);
+
+    daemon->revision = revision;
+    daemon->document = load(value);
+    if (TEXT_COPY(daemon->name, name) && read_daemon(daemon))
+        return daemon;
+    daemon_record_free(daemon);
+    return NULL;
+}
+
+void daemon_record_free(struct daemon_record *daemon)
+{
+    json_decref(daemon->document);
+    free(daemon->edges);
+    free(daemon);
+}
+
+void settings_pack(json_t *settings, struct buffer *packed)
+{
+    const char *key;
+    json_t *value;
+
+    json_object_foreach(settings, key, value) {
+        if (!json_is_string(value))
+            continue;
+        buffer_append(packed, key, strlen(key) + 1);
+        buffer_append(packed, json_string_value(value), json_string_length(value) + 1);
+    }
+}

@@ -1,0 +1,92 @@
+/*
+ * What the store holds about nodes and daemons. Each value is a JSON object with a "version". A
+ * record is changed by editing a copy of its document, so fields of later releases survive.
+ */
+#pragma once
+
+#include <bsd/sys/tree.h>
+#include <jansson.h>
+
+#include "common/buffer.h"
+#include "common/identity.h"
+#include "dataplane/transport/location.h"
+
+#define RECORD_VERSION 1
+
+#define NODE_PREFIX "nodes/"
+#define LIVE_PREFIX "live/" /* exists under the node's lease */
+#define DAEMON_PREFIX "daemons/"
+#define GRAPH_KEY                                                                   \
+    "graph" /* written with each new edge, so that two cannot close a cycle at once \
+             */
+
+struct record_key {
+    char text[16 + NAME_SIZE];
+};
+
+struct record_key record_key(const char *prefix, const char *name);
+
+struct node_record {
+    char name[NAME_SIZE];
+    int64_t revision;
+    json_t *document;
+    uint64_t node_id;
+    uint64_t incarnation;
+    uint8_t public_key[PUBLIC_KEY_SIZE];
+    unsigned workers;
+    uint64_t max_daemons;
+    struct contacts contacts;
+    json_t *kinds; /* name: requirements. Both are borrowed from the document */
+    json_t *tags;
+    RB_ENTRY(node_record) link;
+};
+
+/* One worker of one incarnation of a node. */
+struct seat {
+    uint64_t node_id;
+    uint64_t incarnation;
+    unsigned worker;
+};
+
+struct edge_record {
+    uint64_t id;
+    uint64_t origin; /* of the daemon that it feeds. If that is gone, so is the edge */
+};
+
+struct daemon_record {
+    char name[NAME_SIZE];
+    int64_t revision;
+    json_t *document;
+    const char *kind; /* borrowed, like the next two */
+    const char *require;
+    json_t *settings;
+    uint8_t public_key[PUBLIC_KEY_SIZE];
+    uint64_t origin;
+    size_t ring_bytes;
+    uint64_t epoch;
+    struct seat seat;
+    struct {
+        uint64_t id; /* 0 unless a move is intended */
+        uint64_t orchestrator;
+        struct seat target;
+    } move;
+    unsigned edge_count;
+    struct edge_record *edges;
+    RB_ENTRY(daemon_record) link;
+};
+
+/* These give NULL for a value that this release cannot read. */
+struct node_record *node_record_parse(const char *name, const char *value, int64_t revision);
+struct daemon_record *daemon_record_parse(const char *name, const char *value, int64_t revision);
+void node_record_free(struct node_record *node);
+void daemon_record_free(struct daemon_record *daemon);
+
+json_t *seat_to_json(const struct seat *seat);
+
+static inline bool seat_equal(const struct seat *a, const struct seat *b)
+{
+    return a->node_id == b->node_id && a->incarnation == b->incarnation && a->worker == b->worker;
+}
+
+/* The settings as a daemon holds them. */
+void settings_pack(json_t *settings, struct buffer *packed);

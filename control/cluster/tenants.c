@@ -1,0 +1,135 @@
+#include "control/cluster/tenants.h"
+
+#include "common/heap.h"
+#include "common/text.h"
+#include "control/migration/migration.h"
+
+struct seat control_seat(const struct control *control, unsigned worker)
+{
+    return (struct seat){control->node_id, control->endpoint.incarnation, worker};
+}
+
+static struct order *order_for(const struct tenant *tenant, enum order_type type)
+{
+    return order_about(type, tenant->worker, &(struct move_key){tenant->origin, tenant->epoch, 0});
+}
+
+int tenant_prepare_order(struct control *control, const char *name, const char *kind,
+                         json_t *settings, struct order *order, struct error *error)
+{
+    const struct control_config *config = control->config;
+    struct daemon_spec *spec = &order->daemon.spec;
+
+    spec->kind = kinds_find(config->kinds, kind);
+    if (!spec->kind)
+        return FAIL(error, -ENOENT, "node '%s' has no kind '%s'", control_name(control), kind);
+    if (order->worker >= config->workers)
+        return FAIL(error, -EINVAL, "node '%s' has no worker %u", control_name(control),
+                    order->worker);
+    if (control->tenants.count + control->incomings.count >= config->daemons->max_daemons &&
+        !map_get(&control->tenants, order->key.origin))
+        return FAIL(error, -ENOSPC, "node '%s' is at its max_daemons", control_name(control));
+    TEXT_COPY(spec->name, name);
+    settings_pack(settings, &order->data);
+    return 0;
+}
+
+struct tenant *tenant_adopt(struct control *control, const struct identity *identity,
+                            uint64_t epoch, unsigned worker)
+{
+    struct tenant *tenant = NEW(struct tenant);
+
+    tenant->origin = identity_origin(identity->public_key);
+    tenant->epoch = epoch;
+    tenant->worker = worker;
+    tenant->identity = *identity;
+    tenant->has_edges = true; /* it may have brought some that have since been removed */
+    INVARIANT(!map_get(&control->tenants, tenant->origin));
+    map_put(&control->tenants, tenant->origin, tenant);
+    return tenant;
+}
+
+static void destroy(struct tenant *tenant)
+{
+    INVARIANT(!tenant->outgoing);
+    identity_wipe(&tenant->identity);
+    free(tenant);
+}
+
+void tenant_evict(struct control *control, struct tenant *tenant)
+{
+    control_order(control, order_for(tenant, ORDER_REMOVE));
+    map_remove(&control->tenants, tenant->origin);
+    destroy(tenant);
+}
+
+void tenants_free(struct control *control)
+{
+    MAP_FOREACH(struct tenant, tenant, &control->tenants)
+        destroy(tenant);
+    map_free(&control->tenants);
+}
+
+static void send_edges(struct control *control, struct tenant *tenant,
+                       const struct daemon_record *record)
+{
+    if (!tenant->has_edges && record->edge_count == 0)
+        return;
+    struct order *order = order_for(tenant, ORDER_SET_EDGES);
+    for (unsigned i = 0; i < record->edge_count; i++) {
+        const struct daemon_record *to =
+            directory_daemon(&control->directory, record->edges[i].origin);
+        if (!to)
+            continue;
+        struct edge_route route = {record->edges[i].id, to->origin, to->epoch, to->seat.node_id,
+                                   to->seat.worker};
+        buffer_append(&order->data, &route, sizeof(route));
+    }
+    tenant->has_edges = order->data.length > 0;
+    control_order(control, order);
+}
+
+/* A spawn that this node had given up on was committed after all. The daemon never ran. */
+static void retract(struct control *control, const struct daemon_record *record)
+{
+    struct record_key key = record_key(DAEMON_PREFIX, record->name);
+    json_t *transaction = transaction_create();
+
+    transaction_expect(transaction, key.text, record->revision);
+    transaction_delete(transaction, key.text);
+    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, NULL, NULL);
+}
+
+static bool is_seated_here(const struct control *control, const struct daemon_record *record)
+{
+    struct seat here = control_seat(control, record ? record->seat.worker : 0);
+
+    return record && seat_equal(&record->seat, &here);
+}
+
+void tenants_reconcile(struct control *control, uint64_t origin)
+{
+    const struct daemon_record *record = directory_daemon(&control->directory, origin);
+    struct tenant *tenant = map_get(&control->tenants, origin);
+    bool here = is_seated_here(control, record);
+
+    if (tenant && tenant->spawning && !record)
+        return;
+    if (tenant)
+        outgoing_reconcile(control, tenant, record);
+    if (tenant && !(here && record->epoch == tenant->epoch))
+        tenant_evict(control, tenant);
+    incoming_reconcile(control, origin, record);
+
+    tenant = map_get(&control->tenants, origin);
+    if (!tenant) {
+        if (here && record->epoch == 1)
+            retract(control, record);
+        return;
+    }
+    INVARIANT(record);
+    tenant->spawning = false;
+    send_edges(control, tenant, record);
+    control_order(control, order_for(tenant, ORDER_CONFIRM));
+    outgoing_watch_intent(control, tenant, record);
+}

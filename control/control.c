@@ -1,0 +1,221 @@
+/* Joins the control core's parts: everything that comes in is handed to the part that wants it. */
+#include "control/control.h"
+
+#include "common/heap.h"
+#include "common/log.h"
+#include "control/api/api.h"
+#include "control/cluster/peers.h"
+#include "control/cluster/presence.h"
+#include "control/cluster/tenants.h"
+#include "control/migration/migration.h"
+#include "control/store/remote.h"
+
+struct order *order_about(enum order_type type, unsigned worker, const struct move_key *key)
+{
+    struct order *order = order_create(type, worker);
+
+    order->key = *key;
+    return order;
+}
+
+unsigned control_paths(const struct control *control, uint64_t node_id,
+                       const struct contacts *contacts, struct path paths[DIAL_PATHS_MAX])
+{
+    unsigned count = 0;
+
+    if (node_id == control->node_id) {
+        paths[0] = (struct path){.remote.port = LOOP_BASE_PORT, .port = PORT_LOOP};
+        return 1;
+    }
+    for (unsigned i = 0; i < contacts->count; i++)
+        count += control->driver.route(control->driver.driver, &contacts->items[i], &paths[count]);
+    return count;
+}
+
+static uint8_t *reserve_packet(void *driver, const struct path *path)
+{
+    struct control *control = driver;
+
+    return control->driver.takes_packets(control->driver.driver) ? control->packet : NULL;
+}
+
+/* The control core has no queue of its own, so worker 0 sends for it. */
+static void send_packet(void *driver, const struct path *path, size_t length)
+{
+    struct control *control = driver;
+    struct order *order = order_create(ORDER_PACKET, 0);
+
+    order->path = *path;
+    buffer_append(&order->data, control->packet, length);
+    control_order(control, order);
+}
+
+static void on_opened(void *owner, struct session *session)
+{
+    struct control *control = owner;
+    struct session_user *user = session->user;
+
+    for (unsigned i = 0; i < control->config->workers; i++) {
+        struct order *order = order_create(ORDER_SESSION_OPEN, i);
+        order->terms = session->terms;
+        control_order(control, order);
+    }
+    calls_opened(&control->calls, session);
+    if (user)
+        user->opened(user, session);
+}
+
+static void on_ended(void *owner, struct session *session)
+{
+    struct control *control = owner;
+    struct session_user *user = session->user;
+
+    for (unsigned i = 0; session->connection && i < control->config->workers; i++) {
+        struct order *order = order_create(ORDER_SESSION_CLOSE, i);
+        order->route.session = session->terms.local_id;
+        control_order(control, order);
+    }
+    if (user)
+        user->ended(user, session);
+    calls_ended(&control->calls, session);
+    migration_on_session_ended(control, session);
+}
+
+static int on_message(void *owner, struct session *session, enum subprotocol subprotocol,
+                      uint8_t type, struct reader *body)
+{
+    struct control *control = owner;
+
+    if (subprotocol == SUBPROTOCOL_CALLS)
+        return calls_receive(&control->calls, session, type, body, api_handle, control);
+    if (subprotocol == SUBPROTOCOL_MIGRATION)
+        return migration_on_message(control, session, (enum move_message)type, body);
+    return -EPROTO;
+}
+
+static size_t packet_max(void *owner, unsigned port)
+{
+    struct control *control = owner;
+
+    return control->driver.packet_max(control->driver.driver, port);
+}
+
+static const struct endpoint_hooks endpoint_hooks = {on_opened, on_ended, on_message, packet_max};
+
+static void on_store_changed(void *owner, const char *key, const char *value, int64_t revision)
+{
+    directory_apply(&((struct control *)owner)->directory, key, value, revision);
+}
+
+static void on_store_settled(void *owner)
+{
+    struct control *control = owner;
+    uint64_t id;
+
+    while (directory_next_changed_node(&control->directory, &id))
+        peers_reconcile(control, id);
+    while (directory_next_changed_daemon(&control->directory, &id))
+        tenants_reconcile(control, id);
+    presence_reconcile(control->presence);
+}
+
+static void on_store_unavailable(void *owner, const struct error *error)
+{
+    presence_on_outage(((struct control *)owner)->presence, error);
+}
+
+struct control *control_create(const struct control_config *config,
+                               const struct control_driver *driver, struct moment time)
+{
+    struct control *control = NEW(struct control);
+
+    control->config = config;
+    control->driver = *driver;
+    control->node_id = identity_node_id(config->credentials->identity.public_key);
+    control->endpoint = (struct endpoint){
+        .credentials = config->credentials,
+        .options = config->transport,
+        .counters = &control->counters,
+        .output = {reserve_packet, send_packet, control},
+        .hooks = &endpoint_hooks,
+        .owner = control,
+        .workers = config->workers,
+        .answers = true,
+    };
+    endpoint_init(&control->endpoint, time);
+    calls_init(&control->calls);
+    TAILQ_INIT(&control->jobs);
+    TAILQ_INIT(&control->outgoings);
+    TAILQ_INIT(&control->orchestrations);
+    if (config->database)
+        control->server = store_server_create(config->database, &control->endpoint,
+                                              &control->timers, driver->offloader);
+    control->presence = presence_create(control);
+    control->store =
+        remote_store_create(control, &(struct store_watcher){on_store_changed, on_store_settled,
+                                                             on_store_unavailable, control});
+    return control;
+}
+
+void control_leave(struct control *control, struct moment time)
+{
+    control_set_time(control, time);
+    presence_withdraw(control->presence);
+}
+
+void control_destroy(struct control *control)
+{
+    /* Nothing is called back from here on, so each part can simply free what it has. */
+    calls_forget_all(&control->calls);
+    jobs_free(control);
+    migration_free(control);
+    tenants_free(control);
+    peers_free(control);
+    presence_destroy(control->presence);
+    store_destroy(control->store);
+    if (control->server)
+        store_server_destroy(control->server);
+    endpoint_free(&control->endpoint);
+    directory_free(&control->directory);
+    timers_free(&control->timers);
+    free(control);
+}
+
+void control_take(struct control *control, struct order *report)
+{
+    struct session *session;
+
+    switch (report->type) {
+    case REPORT_PACKET:
+        endpoint_receive(&control->endpoint, report->data.data, report->data.length, &report->path,
+                         control->endpoint.time);
+        break;
+    case REPORT_LOG:
+        log_at((enum log_level)report->level, "%s", (const char *)report->data.data);
+        break;
+    case REPORT_SESSION_FAILED:
+        if ((session = endpoint_find(&control->endpoint, report->route.session)))
+            session_fail(session, report->error.code);
+        break;
+    case REPORT_SOURCE:
+        outgoing_on_report(control, report);
+        break;
+    case REPORT_TARGET:
+        incoming_on_report(control, report);
+        break;
+    default:
+        if (report->done)
+            report->done(report);
+    }
+    order_destroy(report);
+}
+
+uint64_t control_turn(struct control *control)
+{
+    uint64_t now = control_now(control);
+
+    timers_run(&control->timers, now);
+    calls_turn(&control->calls, now);
+    uint64_t due = endpoint_turn(&control->endpoint, control->endpoint.time);
+    return MIN(due, MIN(calls_next_deadline(&control->calls), timers_next(&control->timers)));
+}

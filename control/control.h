@@ -1,0 +1,113 @@
+/*
+ * All that the control core does, without its I/O: reports and the time go in, and orders come
+ * out. It also holds the state that its parts share. The control core's thread.
+ */
+#pragma once
+
+#include "common/timers.h"
+#include "control/cluster/directory.h"
+#include "control/store/server.h"
+#include "dataplane/daemon/kind.h"
+#include "dataplane/orders.h"
+
+struct control_config {
+    const struct credentials *credentials;
+    const struct transport_options *transport;
+    const struct daemon_options *daemons;
+    const struct kinds *kinds;
+    const char (*tags)[NAME_SIZE];
+    unsigned tag_count;
+    unsigned workers;
+    struct contacts contacts;
+    struct database *database; /* if this node embeds the store. Else it has seeds */
+    const struct address *seeds;
+    unsigned seed_count;
+};
+
+struct control_driver {
+    void *driver;
+    void (*send)(void *driver, struct order *order);
+    bool (*takes_packets)(void *driver);
+    bool (*route)(void *driver, const struct contact *contact, struct path *path);
+    size_t (*packet_max)(void *driver, unsigned port);
+    struct offloader offloader;
+    /* The node has joined the cluster, for the first time. */
+    void (*ready)(void *driver);
+    /* The node cannot go on. */
+    void (*fatal)(void *driver, const struct error *error);
+};
+
+/* Whoever dials a session puts one of these in its `user`. */
+struct session_user {
+    void (*opened)(struct session_user *user, struct session *session);
+    void (*ended)(struct session_user *user, struct session *session);
+};
+
+struct control {
+    const struct control_config *config;
+    struct control_driver driver;
+    uint64_t node_id;
+    struct counters counters;
+    struct endpoint endpoint;
+    struct calls calls;
+    struct timers timers;
+    uint8_t packet[PACKET_MAX];
+
+    struct store_server *server;
+    struct store *store;
+    struct directory directory;
+    struct presence *presence;
+    struct map peers;     /* by node id */
+    struct map tenants;   /* the daemons that this node owns, by origin */
+    struct map incomings; /* and those that are moving here */
+    TAILQ_HEAD(, job) jobs;
+    TAILQ_HEAD(, orchestration) orchestrations;
+    TAILQ_HEAD(, outgoing) outgoings;
+};
+
+struct control *control_create(const struct control_config *config,
+                               const struct control_driver *driver, struct moment time);
+/* Tells the cluster that the node is leaving. It takes one more turn to send that. */
+void control_leave(struct control *control, struct moment time);
+/* Says goodbye to every peer. No offloaded work may be running, and orders may be left unanswered.
+ */
+void control_destroy(struct control *control);
+
+/* The driver calls this before anything else, whenever it wakes. */
+static inline void control_set_time(struct control *control, struct moment time)
+{
+    control->endpoint.time = time;
+}
+
+/* Takes over a worker's report, or an order that has come back. */
+void control_take(struct control *control, struct order *report);
+/* Gives the time of the next turn. */
+uint64_t control_turn(struct control *control);
+
+/* For the control core's parts. */
+static inline uint64_t control_now(const struct control *control)
+{
+    return control->endpoint.time.now;
+}
+
+static inline const char *control_name(const struct control *control)
+{
+    return control->config->credentials->certificate.name;
+}
+
+static inline void control_after(struct control *control, struct timer *timer, uint64_t delay,
+                                 timer_fired *fired)
+{
+    timer_start(&control->timers, timer, control_now(control) + delay, fired);
+}
+
+static inline void control_order(struct control *control, struct order *order)
+{
+    control->driver.send(control->driver.driver, order);
+}
+
+/* An order that is about one epoch of a daemon, or one move. */
+struct order *order_about(enum order_type type, unsigned worker, const struct move_key *key);
+/* The paths that reach a node, best first. `node_id` may be 0 if it is not known. */
+unsigned control_paths(const struct control *control, uint64_t node_id,
+                       const struct contacts *contacts, struct path paths[DIAL_PATHS_MAX]);

@@ -1,0 +1,53 @@
+/*
+ * A call that takes several steps to answer. It holds names and ids, never pointers into the
+ * directory, which may change between two steps. The control core's thread.
+ */
+#pragma once
+
+#include "control/control.h"
+#include "control/store/store.h"
+
+struct job;
+typedef void job_step(struct job *job);
+
+struct job {
+    struct control *control;
+    struct caller caller;
+    json_t *arguments;
+    json_t *result; /* while steps build it */
+    job_step *next;
+    job_step *retry;
+    unsigned tries;
+    unsigned pending;    /* answers that a step still waits for */
+    bool stale;          /* the store could not be reached, so the directory may be behind */
+    struct move_key key; /* of the daemon or move that it is about */
+    uint64_t node_id;    /* of its owner */
+    TAILQ_ENTRY(job) link;
+};
+
+struct job *job_create(struct control *control, const struct caller *caller, json_t *arguments);
+void jobs_free(struct control *control);
+
+/* Each of these ends the job. The result is taken over. */
+void job_reply(struct job *job, json_t *result);
+void job_refuse(struct job *job, const struct error *error);
+void job_drop(struct job *job);
+PRINTF_LIKE(3, 4) void job_fail(struct job *job, int code, const char *format, ...);
+
+/* Makes the directory current. If the store is unreachable, the job fails. */
+void job_sync(struct job *job, job_step *next);
+/* The same, but an unreachable store only sets `stale`. */
+void job_try_sync(struct job *job, job_step *next);
+/* Takes over the transaction. After a conflict, `retry` runs again on the newer directory. */
+void job_commit(struct job *job, json_t *transaction, job_step *retry, job_step *next);
+/* Calls another node, and answers with its answer. */
+void job_relay(struct job *job, const struct node_record *node, const char *method,
+               json_t *arguments);
+
+/* A text argument, or NULL. */
+const char *job_text(const struct job *job, const char *key);
+/* The daemon or node that an argument names. If there is none, these fail the job and give NULL. */
+struct daemon_record *job_daemon(struct job *job, const char *key);
+struct node_record *job_node(struct job *job, const char *key);
+/* Fails the job, and says so, unless the daemon is running and not moving. */
+bool job_require_settled(struct job *job, const struct daemon_record *daemon);

@@ -1,0 +1,150 @@
+/* The target's control core: it accepts or rejects a move, and records the activation. */
+#include "common/heap.h"
+#include "common/log.h"
+#include "control/migration/migration.h"
+#include "dataplane/transport/json_fields.h"
+
+struct incoming {
+    struct outcome outcome; /* has the control core and the key */
+    unsigned worker;
+    struct identity identity;
+};
+
+static void destroy(struct incoming *incoming)
+{
+    outcome_stop(&incoming->outcome);
+    identity_wipe(&incoming->identity);
+    free(incoming);
+}
+
+void incomings_free(struct control *control)
+{
+    MAP_FOREACH(struct incoming, incoming, &control->incomings)
+        destroy(incoming);
+    map_free(&control->incomings);
+}
+
+static struct incoming *find(const struct control *control, const struct move_key *key)
+{
+    struct incoming *incoming = map_get(&control->incomings, key->origin);
+
+    return incoming && move_key_equal(&incoming->outcome.key, key) ? incoming : NULL;
+}
+
+static void forget(struct control *control, const struct move_key *key)
+{
+    if (find(control, key))
+        destroy(map_remove(&control->incomings, key->origin));
+}
+
+static void on_expected(struct order *order)
+{
+    struct job *job = order->argument;
+
+    if (!order->error.code) {
+        job_reply(job, json_object());
+        return;
+    }
+    forget(job->control, &order->key);
+    job_refuse(job, &order->error);
+}
+
+/* The record of the move that the caller speaks of, if it is that move's source and this its
+ * target. */
+static const struct daemon_record *find_intent(const struct job *job)
+{
+    uint64_t origin;
+    uint64_t move;
+
+    if (!field_id(job->arguments, "origin", &origin) || !field_id(job->arguments, "move", &move))
+        return NULL;
+    const struct daemon_record *record = directory_daemon(&job->control->directory, origin);
+    if (!record || !move || record->move.id != move ||
+        record->seat.node_id != job->caller.peer.node_id)
+        return NULL;
+    struct seat here = control_seat(job->control, record->move.target.worker);
+    return seat_equal(&record->move.target, &here) ? record : NULL;
+}
+
+static int admit(struct job *job, const struct daemon_record *record, struct incoming *incoming,
+                 struct order *order, struct error *error)
+{
+    struct control *control = job->control;
+    uint8_t *sealed = incoming->outcome.sealed_key;
+
+    if (!field_bytes(job->arguments, "sealed_key", sealed, SEALED_SEED_SIZE) ||
+        !identity_unseal(&incoming->identity, &control->config->credentials->identity, sealed) ||
+        memcmp(incoming->identity.public_key, record->public_key, PUBLIC_KEY_SIZE) != 0)
+        return FAIL(error, -EACCES, "the source did not send the daemon's key");
+    if (map_get(&control->incomings, record->origin))
+        return FAIL(error, -EBUSY, "it has accepted this move already");
+    memcpy(order->daemon.spec.public_key, record->public_key, PUBLIC_KEY_SIZE);
+    order->daemon.spec.ring_bytes = record->ring_bytes;
+    order->daemon.source_node = record->seat.node_id;
+    order->daemon.source_worker = record->seat.worker;
+    return tenant_prepare_order(control, record->name, record->kind, record->settings, order,
+                                error);
+}
+
+static void decide(struct job *job)
+{
+    struct control *control = job->control;
+    const struct daemon_record *record = find_intent(job);
+    struct error error;
+
+    if (!record) {
+        control->counters.drop_foreign_migration++;
+        job_fail(job, -EACCES, "the store intends no such move");
+        return;
+    }
+    struct incoming *incoming = NEW(struct incoming);
+    incoming->outcome.control = control;
+    incoming->outcome.key = (struct move_key){record->origin, record->epoch, record->move.id};
+    incoming->worker = record->move.target.worker;
+    struct order *order = order_about(ORDER_MOVE_EXPECT, incoming->worker, &incoming->outcome.key);
+    if (admit(job, record, incoming, order, &error) < 0) {
+        destroy(incoming);
+        order_destroy(order);
+        job_refuse(job, &error);
+        return;
+    }
+    map_put(&control->incomings, record->origin, incoming);
+    order->done = on_expected;
+    order->argument = job;
+    control_order(control, order);
+}
+
+void incoming_accept(struct job *job)
+{
+    job_sync(job, decide);
+}
+
+void incoming_on_report(struct control *control, const struct order *report)
+{
+    struct incoming *incoming = find(control, &report->key);
+
+    if (incoming && report->progress.phase == MOVE_COMPLETE)
+        outcome_write(&incoming->outcome, true);
+    else
+        forget(control, &report->key);
+}
+
+void incoming_reconcile(struct control *control, uint64_t origin,
+                        const struct daemon_record *record)
+{
+    struct incoming *incoming = map_get(&control->incomings, origin);
+
+    if (!incoming || record_intends(record, &incoming->outcome.key))
+        return;
+    struct move_key key = incoming->outcome.key;
+    struct seat here = control_seat(control, incoming->worker);
+    if (record && record->epoch == key.epoch + 1 && seat_equal(&record->seat, &here)) {
+        log_info("'%s' has moved here, to worker %u", record->name, incoming->worker);
+        tenant_adopt(control, &incoming->identity, record->epoch, incoming->worker);
+    } else {
+        control_order(control, order_about(ORDER_MOVE_CANCEL, incoming->worker, &key));
+        control_order(control, order_about(ORDER_REMOVE, incoming->worker,
+                                           &(struct move_key){origin, key.epoch + 1, 0}));
+    }
+    forget(control, &key);
+}

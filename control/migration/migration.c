@@ -1,0 +1,77 @@
+/* What the three roles share: sorting their messages, and writing a move's outcome. */
+#include "control/migration/migration.h"
+
+#include "dataplane/transport/json_fields.h"
+
+/* Long enough for a write to be answered, and short enough not to keep a paused daemon waiting. */
+#define OUTCOME_RETRY (250 * MILLISECOND)
+
+int migration_on_message(struct control *control, struct session *session, enum move_message type,
+                         struct reader *body)
+{
+    struct move_key key;
+
+    move_key_read(body, &key);
+    if (body->failed)
+        return -EPROTO;
+    /* The orchestrator is the side that dialed. */
+    if (session->terms.peer.role != ROLE_NODE)
+        control->counters.drop_foreign_migration++;
+    else if (session->terms.dialed)
+        orchestration_on_message(control, session, &key, type, body);
+    else
+        outgoing_on_message(control, session, &key, type, body);
+    return 0;
+}
+
+void migration_on_session_ended(struct control *control, struct session *session)
+{
+    if (!session->connection || session->terms.peer.role != ROLE_NODE)
+        return;
+    orchestrations_on_session_ended(control, session);
+    outgoings_on_session_ended(control, session);
+}
+
+void migration_free(struct control *control)
+{
+    orchestrations_free(control);
+    outgoings_free(control);
+    incomings_free(control);
+}
+
+static void write_outcome(struct timer *timer)
+{
+    struct outcome *outcome = CONTAINER_OF(timer, struct outcome, timer);
+    struct control *control = outcome->control;
+    const struct daemon_record *record = directory_daemon(&control->directory, outcome->key.origin);
+
+    control_after(control, timer, OUTCOME_RETRY, write_outcome);
+    if (!record_intends(record, &outcome->key))
+        return;
+    json_t *document = json_deep_copy(record->document);
+    json_object_del(document, "move");
+    if (outcome->commit) {
+        json_object_set_new(document, "epoch", json_integer((json_int_t)record->epoch + 1));
+        json_object_set_new(document, "seat", seat_to_json(&record->move.target));
+        json_object_set_new(document, "sealed_key",
+                            bytes_to_json(outcome->sealed_key, SEALED_SEED_SIZE));
+    }
+    struct record_key key = record_key(DAEMON_PREFIX, record->name);
+    json_t *transaction = transaction_create();
+    transaction_expect(transaction, key.text, record->revision);
+    transaction_put(transaction, key.text, document, 0);
+    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, NULL, NULL);
+}
+
+void outcome_write(struct outcome *outcome, bool commit)
+{
+    if (timer_is_running(&outcome->timer))
+        return;
+    outcome->commit = commit;
+    write_outcome(&outcome->timer);
+}
+
+void outcome_stop(struct outcome *outcome)
+{
+    timer_stop(&outcome->control->timers, &outcome->timer);
+}

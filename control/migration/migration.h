@@ -1,0 +1,61 @@
+/*
+ * The control cores' part in a move. A node may play any of the three roles, or all of them, and
+ * they talk through its sessions either way. The control core's thread.
+ *
+ * The daemon's record decides who owns it. The orchestrator adds the intent. The move ends when
+ * one compare-and-swap removes that again: an abort, which only the source writes and only if it
+ * has sent no producer on, or a commit, which source and target both write once the target has
+ * taken the hand-over. Everyone then acts on what the directory shows.
+ */
+#pragma once
+
+#include "control/cluster/tenants.h"
+
+/* migration.c */
+int migration_on_message(struct control *control, struct session *session, enum move_message type,
+                         struct reader *body);
+void migration_on_session_ended(struct control *control, struct session *session);
+void migration_free(struct control *control);
+
+static inline bool record_intends(const struct daemon_record *record, const struct move_key *key)
+{
+    return record && record->epoch == key->epoch && record->move.id == key->id;
+}
+
+/* Writes the outcome of a move, again and again until its owner stops it. */
+struct outcome {
+    struct control *control;
+    struct move_key key;
+    bool commit;
+    uint8_t sealed_key[SEALED_SEED_SIZE]; /* for the target, in a commit */
+    struct timer timer;
+};
+
+void outcome_write(struct outcome *outcome, bool commit);
+void outcome_stop(struct outcome *outcome);
+
+/* orchestrator.c. The first is the method "migrate". */
+void orchestration_start(struct job *job);
+void orchestration_on_message(struct control *control, struct session *session,
+                              const struct move_key *key, enum move_message type,
+                              struct reader *body);
+void orchestrations_on_session_ended(struct control *control, const struct session *session);
+void orchestrations_free(struct control *control);
+
+/* outgoing.c: the source. */
+void outgoing_watch_intent(struct control *control, struct tenant *tenant,
+                           const struct daemon_record *record);
+void outgoing_reconcile(struct control *control, struct tenant *tenant,
+                        const struct daemon_record *record);
+void outgoing_on_message(struct control *control, struct session *session,
+                         const struct move_key *key, enum move_message type, struct reader *body);
+void outgoing_on_report(struct control *control, const struct order *report);
+void outgoings_on_session_ended(struct control *control, const struct session *session);
+void outgoings_free(struct control *control);
+
+/* incoming.c: the target. The first is the method "node.accept". */
+void incoming_accept(struct job *job);
+void incoming_reconcile(struct control *control, uint64_t origin,
+                        const struct daemon_record *record);
+void incoming_on_report(struct control *control, const struct order *report);
+void incomings_free(struct control *control);

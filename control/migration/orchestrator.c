@@ -1,0 +1,212 @@
+/* The node that was asked for a move: it stores the intent, paces the source, and answers. */
+#include "common/heap.h"
+#include "control/cluster/peers.h"
+#include "control/migration/migration.h"
+#include "control/placement/placement.h"
+#include "dataplane/transport/json_fields.h"
+
+/* The most phases that pass between two of the source's messages, and one to spare. */
+#define SILENT_PHASES_MAX 5
+
+struct orchestration {
+    struct control *control;
+    struct job *job; /* whose result is the answer, so far */
+    uint64_t session;
+    uint64_t started_at;
+    bool activated;
+    struct timer deadline;
+    TAILQ_ENTRY(orchestration) link;
+};
+
+static void destroy(struct orchestration *orchestration)
+{
+    timer_stop(&orchestration->control->timers, &orchestration->deadline);
+    TAILQ_REMOVE(&orchestration->control->orchestrations, orchestration, link);
+    free(orchestration);
+}
+
+static void fail(struct orchestration *orchestration, int code, const char *reason)
+{
+    struct job *job = orchestration->job;
+
+    if (orchestration->activated)
+        job_fail(job, code,
+                 "'%s' is serving on its new node, but the store has not confirmed that: %s",
+                 job_text(job, "name"), reason);
+    else
+        job_fail(job, code, "the move of '%s' failed: %s", job_text(job, "name"), reason);
+    destroy(orchestration);
+}
+
+static void on_deadline(struct timer *timer)
+{
+    fail(CONTAINER_OF(timer, struct orchestration, deadline), -ETIMEDOUT,
+         "the source has gone silent. `meshctl ls` shows where the daemon is");
+}
+
+static void expect_progress(struct orchestration *orchestration)
+{
+    struct control *control = orchestration->control;
+
+    control_after(control, &orchestration->deadline,
+                  SILENT_PHASES_MAX * control->config->daemons->move_phase_ms * MILLISECOND,
+                  on_deadline);
+}
+
+static void on_intent_stored(struct job *job)
+{
+    struct control *control = job->control;
+    const struct daemon_record *record = directory_daemon(&control->directory, job->key.origin);
+    struct session *session = record ? peers_session(control, record->seat.node_id) : NULL;
+
+    if (!session || !record_intends(record, &job->key)) {
+        job_fail(job, -ENOTCONN, "the move of '%s' failed: it was stopped, or its node was lost",
+                 job_text(job, "name"));
+        return;
+    }
+    struct orchestration *orchestration = NEW(struct orchestration);
+    orchestration->control = control;
+    orchestration->job = job;
+    orchestration->session = session->terms.local_id;
+    orchestration->started_at = control_now(control);
+    TAILQ_INSERT_TAIL(&control->orchestrations, orchestration, link);
+    expect_progress(orchestration);
+    move_send(session->connection, MOVE_TAKE_SNAPSHOT, &job->key, NULL, NULL, 0);
+}
+
+static bool choose_target(struct job *job, const struct daemon_record *record, struct seat *target)
+{
+    struct placement_request request = {record->kind, record->require, NULL, WORKER_ANY,
+                                        &record->seat};
+    struct error error;
+    uint64_t worker;
+
+    if (json_object_get(job->arguments, "worker")) {
+        if (!field_number(job->arguments, "worker", INT32_MAX, &worker)) {
+            job_fail(job, -EINVAL, "a worker is a number from 0");
+            return false;
+        }
+        request.worker = (int)worker;
+        request.node = directory_owner(&job->control->directory, record);
+    }
+    if (json_object_get(job->arguments, "to") && !(request.node = job_node(job, "to")))
+        return false;
+    if (placement_choose(job->control, &request, target, &error) == 0)
+        return true;
+    job_fail(job, error.code, "cannot move '%s': %s", record->name, error.text);
+    return false;
+}
+
+static void store_intent(struct job *job)
+{
+    struct directory *directory = &job->control->directory;
+    const struct daemon_record *record = job_daemon(job, "name");
+    struct seat target;
+
+    if (!record || !job_require_settled(job, record) || !choose_target(job, record, &target))
+        return;
+    job->key = (struct move_key){record->origin, record->epoch, random_id()};
+    json_decref(job->result);
+    job->result = json_pack("{ss ss ss si sI}", "name", record->name, "from",
+                            directory_owner(directory, record)->name, "to",
+                            directory_seat_node(directory, &target)->name, "worker", target.worker,
+                            "epoch", (json_int_t)record->epoch + 1);
+    json_t *document = json_deep_copy(record->document);
+    json_object_set_new(document, "move",
+                        json_pack("{so so so}", "id", id_to_json(job->key.id), "orchestrator",
+                                  id_to_json(job->control->node_id), "target",
+                                  seat_to_json(&target)));
+    struct record_key key = record_key(DAEMON_PREFIX, record->name);
+    json_t *transaction = transaction_create();
+    transaction_expect(transaction, key.text, record->revision);
+    transaction_put(transaction, key.text, document, 0);
+    job_commit(job, transaction, store_intent, on_intent_stored);
+}
+
+static void on_source_answered(void *argument, json_t *result, const struct error *error)
+{
+    struct job *job = argument;
+
+    if (error)
+        job_fail(job, error->code, "cannot move '%s', since its node is unreachable: %s",
+                 job_text(job, "name"), error->text);
+    else
+        store_intent(job);
+}
+
+/* Only the source can withdraw an intent, so none is stored for a source that does not answer. */
+static void reach_source(struct job *job)
+{
+    const struct daemon_record *record = job_daemon(job, "name");
+
+    if (record && job_require_settled(job, record))
+        peers_call(job->control, directory_owner(&job->control->directory, record), "node.ping",
+                   json_object(), CALL_TIMEOUT, on_source_answered, job);
+}
+
+void orchestration_start(struct job *job)
+{
+    job_sync(job, reach_source);
+}
+
+static void complete(struct orchestration *orchestration, struct reader *body)
+{
+    struct job *job = orchestration->job;
+    uint64_t state_bytes = read_u64(body);
+    uint64_t pause = read_u64(body);
+    uint64_t duration = control_now(job->control) - orchestration->started_at;
+
+    json_object_set_new(job->result, "state_bytes", json_integer((json_int_t)state_bytes));
+    json_object_set_new(job->result, "pause_us",
+                        json_integer((json_int_t)howmany(pause, MICROSECOND)));
+    json_object_set_new(job->result, "duration_ms",
+                        json_integer((json_int_t)howmany(duration, MILLISECOND)));
+    job_reply(job, json_incref(job->result));
+    destroy(orchestration);
+}
+
+void orchestration_on_message(struct control *control, struct session *session,
+                              const struct move_key *key, enum move_message type,
+                              struct reader *body)
+{
+    struct orchestration *orchestration;
+    struct error error;
+
+    TAILQ_FOREACH(orchestration, &control->orchestrations, link)
+        if (move_key_equal(&orchestration->job->key, key))
+            break;
+    if (!orchestration)
+        return;
+    if (orchestration->session != session->terms.local_id) {
+        control->counters.drop_foreign_migration++;
+        return;
+    }
+    expect_progress(orchestration);
+    if (type == MOVE_REPLAY_COMPLETE) {
+        move_send(session->connection, MOVE_CUTOVER_NOTIFY, key, NULL, NULL, 0);
+    } else if (type == MOVE_ACTIVATE_ACK) {
+        orchestration->activated = true;
+    } else if (type == MOVE_CLEANUP_COMPLETE) {
+        complete(orchestration, body);
+    } else if (type == MOVE_MIGRATION_FAILED) {
+        move_read_failure(body, &error);
+        fail(orchestration, error.code, error.text);
+    }
+}
+
+void orchestrations_on_session_ended(struct control *control, const struct session *session)
+{
+    struct error error;
+
+    error_format(&error, -ENOTCONN, "%s. `meshctl ls` shows where the daemon is",
+                 session->reason.text);
+    TAILQ_FOREACH_MUTABLE(orchestration, &control->orchestrations, link)
+        if (orchestration->session == session->terms.local_id)
+            fail(orchestration, error.code, error.text);
+}
+
+void orchestrations_free(struct control *control)
+{
+    TAILQ_FOREACH_MUTABLE(orchestration, &control->orchestrations, link)
+        destroy(orchestration);
+}

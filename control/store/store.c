@@ -1,0 +1,174 @@
+/* What every back end shares: transactions, and turning listings into changes. */
+#include "control/store/store.h"
+
+#include "common/heap.h"
+
+void store_init(struct store *store, const struct store_watcher *watcher)
+{
+    store->watcher = *watcher;
+    store->revisions = json_object();
+    error_format(&store->outage, -ENOTCONN, "this node has not reached it yet");
+}
+
+void store_destroy(struct store *store)
+{
+    json_decref(store->revisions);
+    json_decref(store->listing);
+    store->destroy(store);
+}
+
+void store_request(struct store *store, enum store_request request, json_t *arguments,
+                   uint64_t timeout, call_done *done, void *argument)
+{
+    struct error error;
+
+    if (!store->available) {
+        error_format(&error, -ENOTCONN,
+                     "the store is unreachable, so nothing can be changed until it is back: %s",
+                     store->outage.text);
+    } else if (request != STORE_COMMIT || transaction_check(arguments, &error) == 0) {
+        store->request(store, request, arguments, timeout, done, argument);
+        return;
+    }
+    json_decref(arguments);
+    if (done)
+        done(argument, NULL, &error);
+}
+
+json_t *transaction_create(void)
+{
+    return json_pack("{s[] s[] s[]}", "if", "put", "delete");
+}
+
+void transaction_expect(json_t *transaction, const char *key, int64_t revision)
+{
+    json_array_append_new(json_object_get(transaction, "if"),
+                          json_pack("[sI]", key, (json_int_t)revision));
+}
+
+void transaction_put(json_t *transaction, const char *key, json_t *document, int64_t lease)
+{
+    char *value = json_dumps(document, JSON_COMPACT);
+
+    INVARIANT(value);
+    json_array_append_new(json_object_get(transaction, "put"),
+                          json_pack("[ssI]", key, value, (json_int_t)lease));
+    free(value);
+    json_decref(document);
+}
+
+void transaction_delete(json_t *transaction, const char *key)
+{
+    json_array_append_new(json_object_get(transaction, "delete"), json_string(key));
+}
+
+static bool is_key(const char *key)
+{
+    return key && key[0] && strlen(key) <= STORE_KEY_MAX;
+}
+
+static bool is_well_formed(json_t *conditions, json_t *puts, json_t *deletes)
+{
+    const char *key;
+    const char *value;
+    json_int_t number;
+    json_t *item;
+    size_t i;
+
+    json_array_foreach(conditions, i, item)
+        if (json_unpack(item, "[sI]", &key, &number) < 0 || !is_key(key))
+            return false;
+    json_array_foreach(puts, i, item)
+        if (json_unpack(item, "[ssI]", &key, &value, &number) < 0 || !is_key(key) ||
+            strlen(value) > STORE_VALUE_MAX)
+            return false;
+    json_array_foreach(deletes, i, item)
+        if (!is_key(json_string_value(item)))
+            return false;
+    return json_is_array(conditions) && json_is_array(puts) && json_is_array(deletes);
+}
+
+int transaction_check(json_t *transaction, struct error *error)
+{
+    json_t *conditions = json_object_get(transaction, "if");
+    json_t *puts = json_object_get(transaction, "put");
+    json_t *deletes = json_object_get(transaction, "delete");
+    size_t most = MAX(json_array_size(conditions), json_array_size(puts));
+
+    if (MAX(most, json_array_size(deletes)) > STORE_OPERATIONS_MAX ||
+        json_dumpb(transaction, NULL, 0, JSON_COMPACT) > STORE_TRANSACTION_MAX)
+        return FAIL(error, -EMSGSIZE, "a transaction is limited to %d operations and %zu bytes",
+                    STORE_OPERATIONS_MAX, STORE_TRANSACTION_MAX);
+    if (!is_well_formed(conditions, puts, deletes))
+        return FAIL(error, -EINVAL,
+                    "the transaction is malformed, or has a key over %d bytes or a value over %zu",
+                    STORE_KEY_MAX, STORE_VALUE_MAX);
+    return 0;
+}
+
+static void announce(struct store *store, const char *key, const char *value, json_int_t revision)
+{
+    if (value && json_integer_value(json_object_get(store->revisions, key)) == revision)
+        return;
+    store->watcher.changed(store->watcher.owner, key, value, revision);
+    if (value)
+        json_object_set_new(store->revisions, key, json_integer(revision));
+    else
+        json_object_del(store->revisions, key);
+}
+
+void store_begin_listing(struct store *store)
+{
+    json_decref(store->listing);
+    store->listing = json_object();
+}
+
+bool store_take_entries(struct store *store, json_t *entries)
+{
+    json_t *entry;
+    size_t i;
+
+    json_array_foreach(entries, i, entry) {
+        const char *key;
+        json_t *value;
+        json_int_t revision;
+        if (json_unpack(entry, "[soI]", &key, &value, &revision) < 0)
+            return false;
+        if (!store->listing)
+            announce(store, key, json_string_value(value), revision);
+        else if (json_is_string(value))
+            json_object_set(store->listing, key, entry);
+        else
+            json_object_del(store->listing, key);
+    }
+    if (!store->listing)
+        store->watcher.settled(store->watcher.owner);
+    return true;
+}
+
+void store_end_listing(struct store *store)
+{
+    json_t *listing = store->listing;
+    json_t *known = json_copy(store->revisions);
+    const char *key;
+    json_t *item;
+
+    store->listing = NULL;
+    json_object_foreach(known, key, item)
+        if (!json_object_get(listing, key))
+            announce(store, key, NULL, 0);
+    json_object_foreach(listing, key, item)
+        announce(store, key, json_string_value(json_array_get(item, 1)),
+                 json_integer_value(json_array_get(item, 2)));
+    json_decref(known);
+    json_decref(listing);
+    store->available = true;
+    store->watcher.settled(store->watcher.owner);
+}
+
+void store_lose(struct store *store, const struct error *error)
+{
+    store->available = false;
+    store->outage = *error;
+    store->watcher.unavailable(store->watcher.owner, error);
+}

@@ -1,0 +1,76 @@
+/*
+ * The store, in etcd's model: revisioned keys, compare-and-swap transactions, a watch and leases.
+ * The control core's thread.
+ *
+ * A node watches every key, and reads only the copy that this gives it. A transaction's callback
+ * runs after the watcher has seen all that was committed up to and including it, so an empty
+ * transaction is a barrier that makes the copy current.
+ */
+#pragma once
+
+#include "dataplane/transport/calls.h"
+
+#define STORE_KEY_MAX 256
+#define STORE_VALUE_MAX (128 * KIB)
+#define STORE_OPERATIONS_MAX 128 /* of each sort, in one transaction */
+#define STORE_TRANSACTION_MAX (256 * KIB)
+
+struct store_watcher {
+    /* `value` is NULL when the key was deleted. */
+    void (*changed)(void *owner, const char *key, const char *value, int64_t revision);
+    /* The changes so far add up to a state that the store has really been in. */
+    void (*settled)(void *owner);
+    /* The store cannot be reached, or will not have this node. It is tried again all the same. */
+    void (*unavailable)(void *owner, const struct error *error);
+    void *owner;
+};
+
+enum store_request {
+    /*
+     * {"if": [[key, revision]], "put": [[key, value, lease]], "delete": [key]} gives {"revision"}.
+     * A revision of 0 means "absent", and a lease of 0 "none". A failed condition is -ECANCELED.
+     */
+    STORE_COMMIT,
+    STORE_GRANT,  /* {"ttl_ms"} gives {"lease"}. Its keys are deleted when it runs out */
+    STORE_RENEW,  /* {"lease"}, which is -ENOENT once it has run out */
+    STORE_REVOKE, /* {"lease"} */
+};
+
+/* A back end embeds this. */
+struct store {
+    void (*request)(struct store *store, enum store_request request, json_t *arguments,
+                    uint64_t timeout, call_done *done, void *argument);
+    /* Calls nobody back. */
+    void (*destroy)(struct store *store);
+    struct store_watcher watcher;
+
+    bool available;
+    struct error outage; /* why not */
+    json_t *revisions;   /* of the keys that the watcher knows */
+    json_t *listing;     /* while the whole store is being read again */
+};
+
+/*
+ * Takes over `arguments`. While the store is unavailable, `done` gets -ENOTCONN from inside this
+ * call. After any other -ENOTCONN, or -ETIMEDOUT, the request may yet take effect.
+ */
+void store_request(struct store *store, enum store_request request, json_t *arguments,
+                   uint64_t timeout, call_done *done, void *argument);
+void store_destroy(struct store *store);
+
+json_t *transaction_create(void);
+void transaction_expect(json_t *transaction, const char *key, int64_t revision);
+/* Takes over `document`, and stores it as JSON text. */
+void transaction_put(json_t *transaction, const char *key, json_t *document, int64_t lease);
+void transaction_delete(json_t *transaction, const char *key);
+int transaction_check(json_t *transaction, struct error *error);
+
+/*
+ * For back ends. A watch starts, and starts again after any break, with a listing. Entries are
+ * [key, value or null, revision], and changes may be mixed in with the listing's pages.
+ */
+void store_init(struct store *store, const struct store_watcher *watcher);
+void store_begin_listing(struct store *store);
+bool store_take_entries(struct store *store, json_t *entries);
+void store_end_listing(struct store *store);
+void store_lose(struct store *store, const struct error *error);
