@@ -1,0 +1,2 @@
+subdir('meshplane')
+subdir('meshctl')

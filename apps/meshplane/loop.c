@@ -1,0 +1,236 @@
+#include "apps/meshplane/loop.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <uv.h>
+
+#include "common/heap.h"
+#include "dataplane/transport/json_fields.h"
+#include "dataplane/worker.h"
+
+#define MAINTENANCE_MS 50
+#define DEPARTURE_MS 20 /* for the store to hear that the node is leaving */
+
+struct loop {
+    uv_loop_t uv;
+    uv_async_t wake;
+    uv_prepare_t before_sleep;
+    uv_timer_t due;
+    uv_timer_t maintenance;
+    uv_timer_t departure;
+    uv_signal_t signals[2];
+
+    const struct control_config *config;
+    struct net *net;
+    struct workers *workers;
+    struct control *control;
+    bool stopping;
+    struct error failure;
+};
+
+struct offloaded {
+    uv_work_t request;
+    void (*work)(void *);
+    void (*done)(void *);
+    void *argument;
+};
+
+static void close_handle(uv_handle_t *handle, void *argument)
+{
+    uv_close(handle, NULL);
+}
+
+static void stop(uv_timer_t *timer)
+{
+    uv_stop(timer->loop);
+}
+
+static void on_signal(uv_signal_t *handle, int number)
+{
+    struct loop *loop = handle->loop->data;
+
+    if (uv_is_active((uv_handle_t *)&loop->departure))
+        return;
+    log_info("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
+    control_leave(loop->control, clock_moment());
+    uv_timer_start(&loop->departure, stop, DEPARTURE_MS, 0);
+}
+
+static void on_fatal(void *driver, const struct error *error)
+{
+    struct loop *loop = driver;
+
+    loop->failure = *error;
+    uv_stop(&loop->uv);
+}
+
+static void on_ready(void *driver)
+{
+    const struct loop *loop = driver;
+    const struct contacts *contacts = &loop->config->contacts;
+    const uint8_t *key = loop->config->credentials->identity.public_key;
+    unsigned bound = 0;
+
+    /* The address to give a client: the first that is not on a private network. */
+    while (bound + 1 < contacts->count && contacts->items[bound].network)
+        bound++;
+    json_t *line =
+        json_pack("{so ss so ss}", "node_id", id_to_json(identity_node_id(key)), "bound_addr",
+                  address_format(contacts->items[bound].address).text, "public_key_hex",
+                  bytes_to_json(key, PUBLIC_KEY_SIZE), "name", control_name(loop->control));
+    json_dumpf(line, stdout, 0);
+    json_decref(line);
+    putchar('\n');
+    fflush(stdout);
+    log_info("node '%s' is ready, with %u workers", control_name(loop->control),
+             loop->config->workers);
+}
+
+static void run_offloaded(uv_work_t *request)
+{
+    struct offloaded *offloaded = CONTAINER_OF(request, struct offloaded, request);
+
+    offloaded->work(offloaded->argument);
+}
+
+static void finish_offloaded(uv_work_t *request, int status)
+{
+    struct offloaded *offloaded = CONTAINER_OF(request, struct offloaded, request);
+    struct loop *loop = request->loop->data;
+
+    if (!loop->stopping) {
+        control_set_time(loop->control, clock_moment());
+        offloaded->done(offloaded->argument);
+    }
+    free(offloaded);
+}
+
+static void offload(void *driver, void (*work)(void *), void (*done)(void *), void *argument)
+{
+    struct offloaded *offloaded = NEW(struct offloaded);
+
+    *offloaded = (struct offloaded){.work = work, .done = done, .argument = argument};
+    INVARIANT(uv_queue_work(&((struct loop *)driver)->uv, &offloaded->request, run_offloaded,
+                            finish_offloaded) == 0);
+}
+
+static void send_order(void *driver, struct order *order)
+{
+    workers_send(((struct loop *)driver)->workers, order);
+}
+
+static bool takes_packets(void *driver)
+{
+    return workers_take_packets(((struct loop *)driver)->workers);
+}
+
+static bool route(void *driver, const struct contact *contact, struct path *path)
+{
+    return net_route(((struct loop *)driver)->net, contact, path);
+}
+
+static size_t packet_max(void *driver, unsigned port)
+{
+    return net_packet_max(((struct loop *)driver)->net, port);
+}
+
+static void wake(void *argument)
+{
+    uv_async_send(&((struct loop *)argument)->wake);
+}
+
+/* Waking is all that this is for: the work is done before the loop sleeps again. */
+static void on_due(uv_timer_t *timer)
+{
+}
+
+static void before_sleep(uv_prepare_t *handle)
+{
+    struct loop *loop = handle->loop->data;
+    struct order *report;
+
+    control_set_time(loop->control, clock_moment());
+    for (unsigned i = 0; i < BURST_MAX && (report = workers_receive(loop->workers)); i++)
+        control_take(loop->control, report);
+    uint64_t due = control_turn(loop->control);
+    uint64_t now = control_now(loop->control);
+    bool idle = workers_may_sleep(loop->workers) && due > now;
+    uv_update_time(&loop->uv);
+    uv_timer_start(&loop->due, on_due, idle ? howmany(due - now, MILLISECOND) : 0, 0);
+}
+
+static void maintain(uv_timer_t *timer)
+{
+    net_maintain(((struct loop *)timer->loop->data)->net, clock_now());
+}
+
+static void start_handles(struct loop *loop)
+{
+    static const int numbers[ARRAY_LENGTH(loop->signals)] = {SIGTERM, SIGINT};
+
+    INVARIANT(uv_loop_init(&loop->uv) == 0);
+    loop->uv.data = loop;
+    INVARIANT(uv_async_init(&loop->uv, &loop->wake, NULL) == 0);
+    uv_prepare_init(&loop->uv, &loop->before_sleep);
+    uv_timer_init(&loop->uv, &loop->due);
+    uv_timer_init(&loop->uv, &loop->maintenance);
+    uv_timer_init(&loop->uv, &loop->departure);
+    uv_timer_start(&loop->maintenance, maintain, 0, MAINTENANCE_MS);
+    for (size_t i = 0; i < ARRAY_LENGTH(numbers); i++) {
+        uv_signal_init(&loop->uv, &loop->signals[i]);
+        uv_signal_start(&loop->signals[i], on_signal, numbers[i]);
+    }
+}
+
+/* Waits for the pool's work, but starts no more. The workers may still use `wake` meanwhile. */
+static void quiesce(struct loop *loop)
+{
+    loop->stopping = true;
+    uv_prepare_stop(&loop->before_sleep);
+    uv_timer_stop(&loop->due);
+    uv_timer_stop(&loop->maintenance);
+    uv_timer_stop(&loop->departure);
+    uv_unref((uv_handle_t *)&loop->wake);
+    for (size_t i = 0; i < ARRAY_LENGTH(loop->signals); i++)
+        uv_signal_stop(&loop->signals[i]);
+    uv_run(&loop->uv, UV_RUN_DEFAULT);
+}
+
+static void serve(struct loop *loop)
+{
+    struct control_driver driver = {loop,       send_order,      takes_packets, route,
+                                    packet_max, {offload, loop}, on_ready,      on_fatal};
+
+    loop->control = control_create(loop->config, &driver, clock_moment());
+    uv_prepare_start(&loop->before_sleep, before_sleep);
+    uv_run(&loop->uv, UV_RUN_DEFAULT);
+    quiesce(loop);
+    control_destroy(loop->control);
+    workers_stop(loop->workers);
+}
+
+int loop_run(const struct node_config *node, const struct control_config *config, struct net *net,
+             struct error *error)
+{
+    struct loop loop = {.config = config, .net = net};
+    struct workers_config workers = {
+        .net = net,
+        .count = node->net.workers,
+        .lcores = node->net.lcores,
+        .spin = node->spin,
+        .node_id = identity_node_id(node->credentials.identity.public_key),
+        .transport = &node->transport,
+        .daemons = &node->daemons,
+        .wake = wake,
+        .argument = &loop,
+    };
+
+    start_handles(&loop);
+    if (workers_start(&workers, &loop.workers, &loop.failure) == 0)
+        serve(&loop);
+    uv_walk(&loop.uv, close_handle, NULL);
+    uv_run(&loop.uv, UV_RUN_DEFAULT);
+    INVARIANT(uv_loop_close(&loop.uv) == 0);
+    *error = loop.failure;
+    return error->code;
+}

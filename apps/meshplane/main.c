@@ -1,0 +1,152 @@
+/* The node: reads its config, takes its ports, and runs until it is told to stop. */
+#include <rte_lcore.h>
+#include <stdio.h>
+
+#include "apps/meshplane/loop.h"
+#include "common/heap.h"
+#include "control/placement/placement.h"
+#include "drivers/eal.h"
+
+#define EXIT_USAGE 2
+
+static const char usage[] =
+    "usage: meshplane [EAL arguments] -- --config node.toml\n"
+    "\n"
+    "Runs one node. The EAL's main lcore is the control core, and every other lcore is a worker.\n"
+    "When the node has joined its cluster, it prints one line of JSON. SIGTERM stops it.\n"
+    "\n"
+    "Without hugepages or a NIC:\n"
+    "  meshplane -l 0,1 --no-huge -m 256 --no-pci -- --config node.toml\n";
+
+/* The index of the first of the program's own arguments. */
+static int own_arguments(int argc, char **argv)
+{
+    for (int i = 1; i < argc; i++)
+        if (strcmp(argv[i], "--") == 0)
+            return i + 1;
+    return 1;
+}
+
+/* Gives the config's path, or else ends the process. */
+static const char *read_arguments(int argc, char **argv)
+{
+    int first = own_arguments(argc, argv);
+    const char *option = first < argc ? argv[first] : "";
+
+    if (strcmp(option, "--help") == 0 || strcmp(option, "-h") == 0) {
+        fputs(usage, stdout);
+        exit(EXIT_SUCCESS);
+    }
+    if (strcmp(option, "--version") == 0) {
+        puts("meshplane " MESHPLANE_VERSION);
+        exit(EXIT_SUCCESS);
+    }
+    if (first > 1 && argc == first + 2 && strcmp(option, "--config") == 0)
+        return argv[first + 1];
+    if (first > 1 && argc == first + 1 && strncmp(option, "--config=", 9) == 0)
+        return option + 9;
+    fprintf(stderr, "meshplane: give --config FILE, and only that, after `--`\n%s", usage);
+    exit(EXIT_USAGE);
+}
+
+static int load_kinds(const struct node_config *config, struct kinds *kinds, struct error *error)
+{
+    for (unsigned i = 0; i < config->plugin_folder_count; i++)
+        if (kinds_load(kinds, config->plugin_folders[i], error) < 0)
+            return error->code;
+    for (unsigned i = 0; i < kinds->count; i++) {
+        const struct mesh_kind *kind = &kinds->items[i];
+        if (kind->requirements && requirement_check(kind->requirements, error) < 0)
+            return FAIL(error, error->code, "the requirements of kind '%s' are invalid: %s",
+                        kind->name, error->text);
+    }
+    return 0;
+}
+
+static int check_credentials(const struct credentials *credentials, struct error *error)
+{
+    const struct certificate *certificate = &credentials->certificate;
+
+    if (certificate->role != ROLE_NODE)
+        return FAIL(error, -EACCES,
+                    "the credentials of '%s' have the role %s: issue some with `--role node`",
+                    certificate->name, role_name(certificate->role));
+    return certificate_check(certificate, credentials->cluster_key, clock_moment().wall, error);
+}
+
+static int find_workers(struct net_config *net, struct error *error)
+{
+    unsigned lcore;
+
+    if (rte_lcore_count() < 2 || rte_lcore_count() > WORKERS_MAX + 1)
+        return FAIL(error, -EINVAL,
+                    "a node needs one lcore for its control core and 1 to %d for workers, but the "
+                    "EAL has %u: use `-l 0,1`, or `--lcores 0@0,1@0` to share one CPU",
+                    WORKERS_MAX, rte_lcore_count());
+    RTE_LCORE_FOREACH_WORKER(lcore)
+        net->lcores[net->workers++] = lcore;
+    return 0;
+}
+
+static int run_on_ports(struct node_config *node, struct control_config *config,
+                        struct error *error)
+{
+    struct net *net;
+
+    if (find_workers(&node->net, error) < 0 || net_open(&node->net, &net, error) < 0)
+        return error->code;
+    config->workers = node->net.workers;
+    net_contacts(net, &config->contacts);
+    int status = loop_run(node, config, net, error);
+    net_close(net);
+    return status;
+}
+
+/* All that can be checked without the EAL is, since that is quicker and quieter. */
+static int run(int argc, char **argv, struct node_config *node, struct kinds *kinds,
+               struct error *error)
+{
+    if (check_credentials(&node->credentials, error) < 0 || load_kinds(node, kinds, error) < 0)
+        return error->code;
+    struct control_config config = {
+        .credentials = &node->credentials,
+        .transport = &node->transport,
+        .daemons = &node->daemons,
+        .kinds = kinds,
+        .tags = node->tags,
+        .tag_count = node->tag_count,
+        .seeds = node->seeds,
+        .seed_count = node->seed_count,
+    };
+    if (node->store_path[0] && database_open(node->store_path, &config.database, error) < 0)
+        return error->code;
+    int status = eal_start(argc, argv, error);
+    if (status >= 0) {
+        status = run_on_ports(node, &config, error);
+        eal_stop();
+    }
+    if (config.database)
+        database_close(config.database);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    const char *path = read_arguments(argc, argv);
+    struct node_config *node = NEW(struct node_config);
+    struct kinds *kinds = NEW(struct kinds);
+    struct error error;
+
+    identity_setup();
+    int status = node_config_load(path, node, &error);
+    if (status == 0) {
+        log_set_level(node->log_level);
+        status = run(argc, argv, node, kinds, &error);
+    }
+    if (status < 0)
+        fprintf(stderr, "meshplane: %s\n", error.text);
+    identity_wipe(&node->credentials.identity);
+    free(node);
+    free(kinds);
+    return status < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}

@@ -1,0 +1,7 @@
+meshplane = executable('meshplane',
+  'config.c',
+  'loop.c',
+  'main.c',
+  dependencies: [control, worker, libuv, jemalloc],
+  install: true,
+)

@@ -1,0 +1,208 @@
+/* A subscriber: an inbox of batches, each verified against the chain before any of it is given. */
+#include "client/attachment.h"
+#include "common/heap.h"
+
+/* A reader that never runs dry still returns credit this often. */
+#define STEP_BYTES (FLOW_CREDIT / 4)
+/* The struct as the first release had it. */
+#define OUTPUT_SIZE_MIN (offsetof(struct mesh_output, missed) + sizeof(uint64_t))
+
+struct mesh_subscriber {
+    struct attachment attachment;
+    struct event_log inbox; /* its head's sequence is the last output received */
+    struct log_cursor cursor;
+    uint64_t stepped_at;
+
+    uint64_t given;      /* the sequence of the last output that the caller got */
+    uint64_t given_hash; /* at the end of the last batch that was verified */
+    bool has_hash;
+    bool broken;
+
+    /* The batch that is being read. */
+    struct reader records;
+    uint64_t next;
+    uint64_t horizon;
+    struct buffer parent_hashes;
+    const uint64_t *parent_hash;
+};
+
+static struct mesh_subscriber *subscriber_of(struct flow *flow)
+{
+    return CONTAINER_OF(flow, struct mesh_subscriber, attachment.flow);
+}
+
+/* The daemon's one acknowledgement says where the subscription starts. */
+static int on_ack(struct flow *flow, const struct flow_ack *ack)
+{
+    struct mesh_subscriber *subscriber = subscriber_of(flow);
+
+    if (!subscriber->attachment.was_attached) {
+        subscriber->given = ack->position;
+        subscriber->inbox.head.sequence = ack->position;
+        subscriber->attachment.request.from = ack->position + 1;
+    }
+    attachment_confirm(&subscriber->attachment);
+    flow_wake(flow);
+    return 0;
+}
+
+static int on_batch(struct flow *flow, const struct batch *batch)
+{
+    struct mesh_subscriber *subscriber = subscriber_of(flow);
+
+    if (flow->bytes - batch_size(batch) >= flow->credit)
+        return -EPROTO;
+    if (batch_last(batch) > subscriber->inbox.head.sequence) {
+        event_log_add_batch(&subscriber->inbox, batch);
+        subscriber->attachment.request.from = batch_last(batch) + 1;
+    }
+    flow_wake(flow);
+    return 0;
+}
+
+static bool on_fill(struct flow *flow)
+{
+    struct mesh_subscriber *subscriber = subscriber_of(flow);
+    size_t unread = subscriber->inbox.end - subscriber->cursor.place;
+
+    if (subscriber->attachment.state != ATTACHMENT_ATTACHED)
+        return false;
+    flow->credit = MAX(flow->credit, flow->bytes + FLOW_CREDIT - MIN(unread, FLOW_CREDIT));
+    flow_send_ack(flow, &(struct flow_ack){subscriber->inbox.head.sequence, flow->credit, false});
+    return false;
+}
+
+static const struct flow_handlers handlers = {
+    .ack = on_ack,
+    .batch = on_batch,
+    .moving = attachment_on_moving,
+    .ended = attachment_on_ended,
+    .fill = on_fill,
+};
+
+struct mesh_subscriber *subscriber_start(struct mesh_client *client, const char *daemon,
+                                         uint64_t from, unsigned flags)
+{
+    struct mesh_subscriber *subscriber = NEW(struct mesh_subscriber);
+
+    subscriber->attachment.request.flags =
+        FLOW_SUBSCRIBE | (flags & MESH_LOSSLESS ? FLOW_LOSSLESS : 0);
+    subscriber->attachment.request.from = from;
+    attachment_start(&subscriber->attachment, client, daemon, &handlers);
+    return subscriber;
+}
+
+int mesh_subscriber_open(struct mesh_client *client, const char *daemon, uint64_t from,
+                         unsigned flags, struct mesh_subscriber **result)
+{
+    struct mesh_subscriber *subscriber = subscriber_start(client, daemon, from, flags);
+    int status = attachment_await(&subscriber->attachment);
+
+    if (status < 0)
+        mesh_subscriber_close(subscriber);
+    *result = status < 0 ? NULL : subscriber;
+    return status;
+}
+
+void mesh_subscriber_close(struct mesh_subscriber *subscriber)
+{
+    if (!subscriber)
+        return;
+    attachment_stop(&subscriber->attachment);
+    event_log_free(&subscriber->inbox);
+    buffer_free(&subscriber->parent_hashes);
+    free(subscriber);
+}
+
+/*
+ * Derives each output's link. The batch must hash to its stated end, and where it touches what was
+ * given before, it must agree with that. After a move it may overlap that, and after a gap it
+ * touches nothing.
+ */
+static bool verify(struct mesh_subscriber *subscriber, const struct batch *batch)
+{
+    uint64_t origin = subscriber->attachment.request.origin;
+    struct chain chain = {origin, batch->first - 1, batch->parent_hash};
+    struct reader records = batch->records;
+
+    buffer_reserve(&subscriber->parent_hashes, batch->count * sizeof(uint64_t));
+    uint64_t *parents = (uint64_t *)subscriber->parent_hashes.data;
+    for (uint32_t i = 0; i < batch->count; i++) {
+        size_t length;
+        const uint8_t *data = record_read(&records, &length);
+        if (UNLIKELY(!data))
+            return false;
+        parents[i] = chain.hash;
+        chain_extend(&chain, batch->horizon, data, length);
+    }
+    if (records.left || chain.hash != batch->end_hash ||
+        (batch->first == 1 && batch->parent_hash != chain_genesis(origin, 0).hash))
+        return false;
+    return !subscriber->has_hash || batch->first > subscriber->given + 1 ||
+           parents[subscriber->given + 1 - batch->first] == subscriber->given_hash;
+}
+
+static bool open_next_batch(struct mesh_subscriber *subscriber)
+{
+    struct batch batch;
+    size_t length;
+
+    event_log_trim(&subscriber->inbox, subscriber->given + 1, 0);
+    if (subscriber->broken || !event_log_next(&subscriber->inbox, &subscriber->cursor, &batch))
+        return false;
+    if (UNLIKELY(!verify(subscriber, &batch))) {
+        subscriber->broken = true;
+        attachment_fail(&subscriber->attachment, -EBADMSG,
+                        "the chain of '%s' is broken between outputs %" PRIu64 " and %" PRIu64,
+                        subscriber->attachment.name, batch.first, batch_last(&batch));
+        return false;
+    }
+    subscriber->given_hash = batch.end_hash;
+    subscriber->has_hash = true;
+    subscriber->records = batch.records;
+    subscriber->horizon = batch.horizon;
+    subscriber->parent_hash = (const uint64_t *)subscriber->parent_hashes.data;
+    for (subscriber->next = batch.first; subscriber->next <= subscriber->given;
+         subscriber->next++) {
+        record_read(&subscriber->records, &length);
+        subscriber->parent_hash++;
+    }
+    flow_wake(&subscriber->attachment.flow);
+    return true;
+}
+
+static int await_batch(struct mesh_subscriber *subscriber, int timeout_ms)
+{
+    struct attachment *attachment = &subscriber->attachment;
+
+    if (subscriber->cursor.place - subscriber->stepped_at >= STEP_BYTES) {
+        subscriber->stepped_at = subscriber->cursor.place;
+        client_step(attachment->client);
+    }
+    if (open_next_batch(subscriber))
+        return 0;
+    uint64_t deadline = client_deadline(attachment->client, timeout_ms);
+    for (bool time_left = true; time_left && attachment->state != ATTACHMENT_FAILED;) {
+        time_left = client_wait(attachment->client, deadline);
+        if (open_next_batch(subscriber))
+            return 0;
+    }
+    return attachment->state == ATTACHMENT_FAILED ? client_report(&attachment->error) : -EAGAIN;
+}
+
+int mesh_receive(struct mesh_subscriber *subscriber, struct mesh_output *output, int timeout_ms)
+{
+    if (UNLIKELY(output->size < OUTPUT_SIZE_MIN))
+        return client_report(&(struct error){-EINVAL, "set the output's `size` to its sizeof"});
+    if (UNLIKELY(subscriber->records.left == 0)) {
+        int status = await_batch(subscriber, timeout_ms);
+        if (status < 0)
+            return status;
+    }
+    output->data = record_read(&subscriber->records, &output->length);
+    output->link = (struct mesh_link){subscriber->attachment.request.origin, subscriber->horizon,
+                                      subscriber->next, *subscriber->parent_hash++};
+    output->missed = subscriber->next - subscriber->given - 1;
+    subscriber->given = subscriber->next++;
+    return 0;
+}
