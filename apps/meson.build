@@ -1,2 +1,3 @@
 subdir('meshplane')
 subdir('meshctl')
+subdir('meshgen')

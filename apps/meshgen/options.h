@@ -1,0 +1,22 @@
+/* meshgen's command line, after the EAL's. */
+#pragma once
+
+#include "drivers/net.h"
+
+struct load_options {
+    const char *config;
+    const char *daemon;
+    struct port_config port;
+    uint64_t size;
+    uint64_t duration_ms;
+    uint64_t warmup_ms;
+    uint64_t events; /* or 0 for as many as the time allows */
+    uint64_t rate;   /* or 0 for as fast as they are taken */
+    uint64_t window; /* unacknowledged events, or 0 for as many as the queue holds */
+    bool subscribe;
+    bool check_counter;
+    bool json;
+};
+
+/* Ends the process for --help, and with code 2 for wrong usage. */
+void options_parse(int argc, char **argv, struct load_options *options);

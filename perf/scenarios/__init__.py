@@ -1,0 +1,1 @@
+"""Each scenario's run() gives its figures."""

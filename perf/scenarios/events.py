@@ -1,0 +1,90 @@
+"""64-byte events through `counter` and back, over a memif, beside the bare loop of floor.c."""
+
+import json
+import statistics
+import tempfile
+from pathlib import Path
+
+from rig import BUILD, BenchError, Result, eal, output_of, result_of, say, server, two_cpus
+
+ROUNDS = 5
+WARMUP_MS = "300"
+DURATION_MS = "1500"
+NODE_ADDRESS = "198.18.0.1:7400"
+MESHCTL = BUILD / "bin" / "meshctl"
+
+NODE_CONFIG = f"""
+credentials = "node.key"
+plugins = [{json.dumps(str(BUILD / "lib" / "meshplane"))}]
+idle = "spin"
+
+[store]
+path = "store.db"
+
+[[port]]
+device = "net_memif0"
+address = "{NODE_ADDRESS}"
+mtu = 9000
+network = "bench"
+
+[[port]]
+address = "127.0.0.1:0"
+"""
+
+
+def client_config(folder: Path, seed: str) -> Path:
+    path = folder / "client.toml"
+    path.write_text(f'credentials = "operator.key"\nseeds = ["{seed}"]\n')
+    return path
+
+
+def measure_meshplane(folder: Path, near: int, far: int) -> Result:
+    output_of([MESHCTL, "init", folder])
+    for role in ("node", "operator"):
+        output_of([MESHCTL, "issue", folder, role, "--role", role])
+    (folder / "node.toml").write_text(NODE_CONFIG)
+    # The control core shares its worker's CPU, so the node as a whole has one.
+    node = [*eal(f"0@{far},1@{far}", folder, "server"), "--config", str(folder / "node.toml")]
+    with server([BUILD / "bin" / "meshplane", *node], folder / "log") as ready:
+        config = client_config(folder, json.loads(ready)["bound_addr"])
+        output_of([MESHCTL, "spawn", "counter", "--kind", "counter", "--config", config])
+        return result_of([
+            BUILD / "bin" / "meshgen", *eal(f"0@{near}", folder, "client"),
+            *("--config", client_config(folder, NODE_ADDRESS), "--daemon", "counter"),
+            *("--device", "net_memif0", "--address", "198.18.0.2:7400", "--network", "bench"),
+            *("--mtu", "9000", "--size", "64", "--outputs", "counter", "--json"),
+            *("--warmup", WARMUP_MS, "--duration", DURATION_MS),
+        ])
+
+
+def measure_floor(folder: Path, near: int, far: int) -> Result:
+    floor = BUILD / "perf" / "floor"
+    times = [WARMUP_MS, DURATION_MS]
+    with server([floor, *eal(f"0@{far}", folder, "server"), "serve", *times], folder / "log"):
+        return result_of([floor, *eal(f"0@{near}", folder, "client"), "generate", *times])
+
+
+def run() -> Result:
+    near, far = two_cpus()
+    ours: list[Result] = []
+    floors: list[Result] = []
+    for number in range(1, ROUNDS + 1):
+        for measure, results in ((measure_meshplane, ours), (measure_floor, floors)):
+            with tempfile.TemporaryDirectory(prefix="meshplane-", dir="/tmp") as folder:
+                result = measure(Path(folder), near, far)
+            if result["outputs"] != result["events"]:
+                raise BenchError(f"{result['events']} events gave {result['outputs']} outputs")
+            results.append(result)
+        say(f"round {number}: {ours[-1]['events_per_s']:,} events/s, "
+            f"floor {floors[-1]['events_per_s']:,}")
+
+    rates = [result["events_per_s"] for result in ours]
+    floor_rates = [result["events_per_s"] for result in floors]
+    return {
+        "events_per_s": statistics.median(rates),
+        "floor_events_per_s": statistics.median(floor_rates),
+        "of_floor": round(statistics.median(rates) / statistics.median(floor_rates), 3),
+        "events_per_s_range": [min(rates), max(rates)],
+        "floor_events_per_s_range": [min(floor_rates), max(floor_rates)],
+        "events_verified": sum(result["outputs"] for result in ours),
+    }
