@@ -37,3 +37,30 @@ struct daemon_options {
         .reader_expiry_ms = 30000, .output_ring_bytes = 16 * MIB,                      \
         .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000,                      \
     }
+
+struct cluster_options {
+    uint64_t heartbeat_ms;
+    uint64_t degraded_ms;    /* of silence */
+    uint64_t unreachable_ms; /* of silence. It is also the lifetime of the node's lease */
+};
+
+#define CLUSTER_DEFAULTS                                                  \
+    {                                                                     \
+        .heartbeat_ms = 500, .degraded_ms = 1500, .unreachable_ms = 5000, \
+    }
+
+/* The weight of each axis in a node's score. */
+struct placement_options {
+    uint64_t capability;
+    uint64_t load;
+    uint64_t anti_affinity;
+    uint64_t resource_fit;
+    uint64_t proximity;
+    uint64_t filter;
+};
+
+#define PLACEMENT_DEFAULTS                                                                      \
+    {                                                                                           \
+        .capability = 30, .load = 30, .anti_affinity = 20, .resource_fit = 10, .proximity = 10, \
+        .filter = 30,                                                                           \
+    }

@@ -1,6 +1,7 @@
 /* node.toml. Read by the main thread before anything starts. */
 #pragma once
 
+#include <jansson.h>
 #include <linux/limits.h>
 
 #include "common/certificate.h"
@@ -24,6 +25,9 @@ struct node_config {
     struct net_config net; /* without the workers and lcores, which come from the EAL */
     struct transport_options transport;
     struct daemon_options daemons;
+    struct cluster_options cluster;
+    struct placement_options placement;
+    json_t *metadata; /* detected hardware, and then the [metadata] table. The caller frees it */
 };
 
 int node_config_load(const char *path, struct node_config *config, struct error *error);

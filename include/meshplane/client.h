@@ -11,6 +11,7 @@
 #ifndef MESHPLANE_CLIENT_H
 #define MESHPLANE_CLIENT_H
 
+#include <errno.h>
 #include <meshplane/meshplane.h>
 
 #ifdef __cplusplus
@@ -18,6 +19,7 @@ extern "C" {
 #endif
 
 #define MESH_FOREVER (-1)
+#define MESH_DISCONTINUITY (-EOWNERDEAD)
 
 struct mesh_client;
 struct mesh_producer;
@@ -41,9 +43,13 @@ MESH_EXPORT int mesh_client_timeout(const struct mesh_client *client);
  * A producer's events take effect once each, in order, wherever the daemon moves.
  * Its calls fail for good with:
  *   -ENOENT        there is no such daemon, or it was stopped
- *   -EOWNERDEAD    the daemon was lost with its node
  *   -ESTALE        the producer was away so long that the daemon forgot its position
  *   -EHOSTUNREACH  the daemon could not be reached for the config's `patience_ms`
+ *
+ * One failure is not final. When a daemon has been started again without its state, because its
+ * node was lost, the next call does nothing and returns MESH_DISCONTINUITY. What was acknowledged
+ * before is gone with that state. The producer then carries on, from its first unacknowledged
+ * event.
  */
 MESH_EXPORT int mesh_producer_open(struct mesh_client *client, const char *daemon,
                                    struct mesh_producer **producer);
@@ -91,7 +97,11 @@ MESH_EXPORT int mesh_subscriber_open(struct mesh_client *client, const char *dae
                                      unsigned flags, struct mesh_subscriber **subscriber);
 MESH_EXPORT void mesh_subscriber_close(struct mesh_subscriber *subscriber);
 
-/* Gives the next output, verified against the chain. A broken chain is -EBADMSG, for good. */
+/*
+ * Gives the next output, verified against the chain. A broken chain is -EBADMSG, for good. After
+ * the last output of a daemon that lost its state, one call returns MESH_DISCONTINUITY, and the
+ * next gives the first output of the new chain.
+ */
 MESH_EXPORT int mesh_receive(struct mesh_subscriber *subscriber, struct mesh_output *output,
                              int timeout_ms);
 
