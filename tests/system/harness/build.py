@@ -1,0 +1,17 @@
+"""Where the programs under test are. $MESHPLANE_BUILD names the build folder."""
+
+import os
+from pathlib import Path
+
+SOURCE = Path(__file__).resolve().parents[3]
+BUILD = Path(os.environ.get("MESHPLANE_BUILD", SOURCE / "build")).resolve()
+
+MESHPLANE = BUILD / "bin" / "meshplane"
+MESHCTL = BUILD / "bin" / "meshctl"
+LIBRARY = BUILD / "lib" / "libmeshplane.so"
+HEADERS = BUILD / "include"
+EXAMPLE_KINDS = BUILD / "lib" / "meshplane"
+
+# What only the tests need is not installed.
+TEST_KINDS = BUILD / "tests" / "system" / "kinds"
+LIBRARY_USER = BUILD / "tests" / "system" / "library_user"

@@ -1,0 +1,22 @@
+# Every node of the system tests loads this folder. Each entry is a name, its source and its flags.
+test_kinds = [
+  ['dice', 'dice.c', []],
+  ['echo', 'echo.c', []],
+  ['erratic', 'erratic.c', []],
+  ['flagged', 'erratic.c', ['-DFLAGGED']],
+  ['fragile', 'fragile.c', []],
+  ['limits', 'limits.c', []],
+  ['picky', 'picky.c', []],
+  ['repeat', 'repeat.c', []],
+]
+
+foreach kind : test_kinds
+  shared_module(kind[0], kind[1],
+    c_args: kind[2], name_prefix: '', include_directories: public_includes)
+endforeach
+
+# No node can load these, so their names do not end in .so.
+foreach fault : ['NO_KIND', 'FUTURE_ABI', 'NO_PROCESS', 'BAD_REQUIREMENTS']
+  shared_module(fault.to_lower(), 'broken.c', c_args: '-D' + fault,
+    name_prefix: '', name_suffix: 'broken', include_directories: public_includes)
+endforeach

@@ -1,0 +1,7 @@
+# What the system tests run besides the product. None of it is installed.
+subdir('kinds')
+
+executable('library_user', 'library_user.c',
+  include_directories: public_includes,
+  link_with: libmeshplane,
+)
