@@ -10,9 +10,11 @@ client_library = static_library('client',
 )
 client = declare_dependency(link_with: client_library, dependencies: transport)
 
-# Symbols are hidden by default, so this exports only what the public header marks.
+# Symbols are hidden by default, but the C++ library's templates are not, so a map hides those.
 libmeshplane = shared_library('meshplane',
   link_whole: client_library,
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+  link_depends: 'exports.map',
   dependencies: transport,
   version: meson.project_version(),
   install: true,
