@@ -20,11 +20,6 @@ class Certificate:
         self._claims = data[:51 + length]
         self._signature = data[51 + length:][:64]
 
-    @property
-    def node_id(self):
-        digest = hashlib.blake2s(bytes(self.key), key=b"net-node-id-v1").digest()
-        return int.from_bytes(digest[:8], "little")
-
     def verify(self, cluster_key):
         cluster_key.verify(b"meshplane certificate" + self._claims, self._signature)
 
@@ -35,3 +30,8 @@ class Credentials:
         self.cluster_key = nacl.signing.VerifyKey(bytes.fromhex(file["cluster_public_key"]))
         self.key = nacl.signing.SigningKey(bytes.fromhex(file["seed"]))
         self.certificate = bytes.fromhex(file["certificate"])
+
+    @property
+    def node_id(self):
+        digest = hashlib.blake2s(bytes(self.key.verify_key), key=b"net-node-id-v1").digest()
+        return int.from_bytes(digest[:8], "little")

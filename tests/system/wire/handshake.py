@@ -81,14 +81,17 @@ class Handshake:
             assert self.repeat(self.answer) == RESPOND
         return self.finish()
 
-    def accept(self):
+    def respond(self):
         _, remote_id, first = self.link.receive_handshake(INITIATE)
         assert PREFIX.size + len(first) == INITIATION_SIZE
         self._begin(initiator=False)
         self.noise.read_message(first[16:], bytearray())
         self.link.send_handshake(RESPOND, remote_id, self._write_hello()[0])
+
+    def accept(self):
+        self.respond()
         _, _, last = self.link.receive_handshake(FINISH, session=self.local_id)
         receiving, sending = self._read_hello(last)
-        self.link.send_handshake(VERDICT, remote_id,
+        self.link.send_handshake(VERDICT, self.remote_id,
                                  sending.encrypt_with_ad(b"", bytes([ACCEPTED, 0])))
         return Session(self, sending._key, receiving._key)

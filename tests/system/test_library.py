@@ -1,0 +1,36 @@
+"""libmeshplane and the public headers, as they are installed."""
+
+import re
+
+import pytest
+
+from harness.build import HEADERS, LIBRARY, LIBRARY_USER
+
+
+@pytest.mark.parametrize("scenario", ["sizes", "refusals", "backpressure", "own_loop"])
+def test_a_c_program_publishes_and_subscribes(cluster, processes, scenario):
+    cluster.up().spawn("echo", "echo", "n1", "--ring", 65536)
+    processes.run(LIBRARY_USER, scenario, "echo",
+                  env={"MESHPLANE_CONFIG": str(cluster.client("client").config),
+                       "LD_LIBRARY_PATH": str(LIBRARY.parent)})
+
+
+def test_it_exports_exactly_what_its_header_declares(processes):
+    declared = re.findall(r"MESH_EXPORT [^(]*\b(mesh_\w+)\(",
+                          (HEADERS / "meshplane" / "client.h").read_text())
+    symbols = processes.run("nm", "--dynamic", "--defined-only", "--format=just-symbols", LIBRARY)
+    assert sorted(symbols.output.decode().split()) == sorted(declared)
+
+
+def test_it_does_not_link_dpdk(processes):
+    libraries = processes.run("ldd", LIBRARY).output
+    assert b"libsodium" in libraries and b"librte_" not in libraries
+
+
+@pytest.mark.parametrize("compiler, language, standard", [("cc", "c", "c11"),
+                                                          ("c++", "c++", "c++17")])
+def test_each_header_compiles_alone(processes, compiler, language, standard):
+    headers = list(HEADERS.glob("meshplane/*.h"))
+    assert headers
+    processes.run(compiler, f"-std={standard}", "-Wall", "-Wextra", "-Wpedantic", "-Werror",
+                  "-fsyntax-only", f"-I{HEADERS}", "-x", language, *headers)
