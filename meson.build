@@ -14,8 +14,9 @@ add_project_arguments(
   language: ['c', 'cpp'])
 add_project_arguments('-Wmissing-prototypes', '-Wstrict-prototypes', language: 'c')
 
-public_includes = include_directories('include')
-includes = [include_directories('.'), public_includes]
+# With include_directories(), the stale copies that ./run installs in the build folder would win.
+add_project_arguments('-I' + meson.project_source_root() / 'include', language: ['c', 'cpp'])
+includes = include_directories('.')
 
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
 jansson = dependency('jansson')

@@ -23,5 +23,6 @@ install_headers(
   '../include/meshplane/client.h',
   '../include/meshplane/daemon.h',
   '../include/meshplane/meshplane.h',
+  '../include/meshplane/placement.h',
   subdir: 'meshplane',
 )

@@ -14,7 +14,10 @@
 #define WORKERS_MAX 64
 #define PORTS_MAX 16
 #define KINDS_MAX 256
+#define FILTERS_MAX 64
 #define TAGS_MAX 64
+#define METADATA_MAX 128
+#define METADATA_VALUE_SIZE 256
 #define PLUGIN_FOLDERS_MAX 16
 #define SEEDS_MAX 16
 #define BURST_MAX 32 /* packets that a worker takes in one turn */

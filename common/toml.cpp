@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <cstring>
 #include <toml++/toml.h>
+#include <vector>
 
 namespace
 {
@@ -41,33 +42,64 @@ char *copy_string(std::string_view text, unsigned line)
     return copy;
 }
 
-void convert(toml::node &from, toml_value &to, unsigned depth);
+using Lines = std::vector<std::string_view>;
 
-void convert_table(toml::table &from, toml_value &to, unsigned depth)
+Lines split_lines(std::string_view text)
+{
+    Lines lines;
+
+    if (text.substr(0, 3) == "\xef\xbb\xbf")
+        text.remove_prefix(3);
+    for (size_t end; (end = text.find('\n')) != text.npos; text.remove_prefix(end + 1))
+        lines.push_back(text.substr(0, end));
+    lines.push_back(text);
+    return lines;
+}
+
+/* A number as it was written, but for its underscores. Columns count characters, not bytes. */
+std::string spelling_of(const Lines &lines, toml::source_position position)
+{
+    std::string number;
+    unsigned column = 0;
+
+    for (char character : lines.at(position.line - 1)) {
+        column += (character & 0xc0) != 0x80;
+        if (column < position.column || character == '_')
+            continue;
+        if (!isalnum((unsigned char)character) && !strchr("+-.", character))
+            break;
+        number += character;
+    }
+    return number;
+}
+
+void convert(toml::node &from, toml_value &to, const Lines &lines, unsigned depth);
+
+void convert_table(toml::table &from, toml_value &to, const Lines &lines, unsigned depth)
 {
     to.items = new toml_value[from.size()]();
     for (auto &&[key, value] : from) {
         toml_value &item = to.items[to.count++];
         item.key = copy_string(key.str(), key.source().begin.line);
-        convert(value, item, depth + 1);
+        convert(value, item, lines, depth + 1);
     }
     std::stable_sort(to.items, to.items + to.count,
                      [](const toml_value &a, const toml_value &b) { return a.line < b.line; });
 }
 
-void convert(toml::node &from, toml_value &to, unsigned depth)
+void convert(toml::node &from, toml_value &to, const Lines &lines, unsigned depth)
 {
     to.line = from.source().begin.line;
     if (depth > DEPTH_MAX)
         refuse("tables and arrays are nested too deeply", to.line);
     if (auto *table = from.as_table()) {
         to.type = TOML_TABLE;
-        convert_table(*table, to, depth);
+        convert_table(*table, to, lines, depth);
     } else if (auto *array = from.as_array()) {
         to.type = TOML_ARRAY;
         to.items = new toml_value[array->size()]();
         for (toml::node &item : *array)
-            convert(item, to.items[to.count++], depth + 1);
+            convert(item, to.items[to.count++], lines, depth + 1);
     } else if (auto *string = from.as_string()) {
         to.type = TOML_STRING;
         to.string = copy_string(string->get(), to.line);
@@ -78,8 +110,11 @@ void convert(toml::node &from, toml_value &to, unsigned depth)
     } else if (auto *boolean = from.as_boolean()) {
         to.type = TOML_BOOLEAN;
         to.integer = boolean->get();
+    } else if (from.is_floating_point()) {
+        to.type = TOML_FLOAT;
+        to.string = copy_string(spelling_of(lines, from.source().begin), to.line);
     } else {
-        to.type = from.is_floating_point() ? TOML_FLOAT : TOML_TIME;
+        to.type = TOML_TIME;
     }
 }
 
@@ -92,7 +127,7 @@ bool toml_parse(const char *text, size_t length, toml_value *root, toml_fault *f
     try {
         check_dots({text, length});
         toml::table table = toml::parse(std::string_view(text, length));
-        convert(table, *root, 0);
+        convert(table, *root, split_lines({text, length}), 0);
         return true;
     } catch (const toml::parse_error &failure) {
         fault->line = failure.source().begin.line;

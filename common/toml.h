@@ -15,8 +15,8 @@ enum toml_type {
     TOML_STRING,
     TOML_INTEGER,
     TOML_BOOLEAN,
-    TOML_FLOAT, /* no key takes this or the next, so their values are not kept */
-    TOML_TIME,
+    TOML_FLOAT, /* kept in `string` as it was written, since version 12.10 is not 12.1 */
+    TOML_TIME,  /* no key takes this, so its value is not kept */
 };
 
 struct toml_value {

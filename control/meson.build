@@ -1,5 +1,7 @@
 libbsd_headers = dependency('libbsd').partial_dependency(compile_args: true)
 
+subdir('placement')
+
 # The control core's logic, which does no I/O but for the store's file, and needs no DPDK.
 control_library = static_library('control',
   'api/api.c',
@@ -24,7 +26,7 @@ control_library = static_library('control',
   'store/remote.c',
   'store/server.c',
   'store/store.c',
-  dependencies: [host, libbsd_headers, sqlite],
+  dependencies: [host, libbsd_headers, placement, sqlite],
 )
 control = declare_dependency(link_with: control_library,
-                             dependencies: [host, libbsd_headers, sqlite])
+                             dependencies: [host, libbsd_headers, placement, sqlite])

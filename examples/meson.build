@@ -1,5 +1,6 @@
-# Kinds see only the public headers, and link against nothing of Meshplane's.
+# Plugins see only the public headers, and link against nothing of Meshplane's.
 example_sources = {
+  'cheapest': ['cheapest.c'],
   'counter': ['counter.c'],
   'flowmeter': ['flowmeter.c', 'flow.c', 'table.c'],
   'tally': ['tally.c', 'table.c'],
@@ -10,7 +11,6 @@ example_kinds = {}
 foreach name, sources : example_sources
   example_kinds += {name: shared_module(name, sources,
     name_prefix: '',
-    include_directories: public_includes,
     dependencies: dependency('libxxhash').partial_dependency(compile_args: true),
     install: true,
     install_dir: get_option('libdir') / 'meshplane',

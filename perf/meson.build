@@ -2,6 +2,7 @@ executable('floor', 'floor.c', dependencies: drivers)
 
 executable('microbench',
   'micro/event_path.c',
+  'micro/placement.c',
   'micro/shim.cpp',
-  dependencies: [transport, dependency('benchmark')],
+  dependencies: [placement, transport, dependency('benchmark')],
 )

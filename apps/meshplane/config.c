@@ -1,5 +1,7 @@
 #include "apps/meshplane/config.h"
 
+#include "apps/meshplane/config_cluster.h"
+#include "apps/meshplane/hardware.h"
 #include "common/config_shared.h"
 #include "common/credentials.h"
 #include "common/text.h"
@@ -108,7 +110,7 @@ static const char *const level_names[] = {
 static const struct config_key node_keys[] = {
     {"plugins", config_path, "the folders that hold kinds",
      NODE_ARRAY(plugin_folders, plugin_folder_count)},
-    {"tags", config_name, "what daemons may require of this node", NODE_ARRAY(tags, tag_count)},
+    {"tags", config_tag, "what daemons may require of this node", NODE_ARRAY(tags, tag_count)},
     {"idle", config_choice, "what an idle worker does", NODE(spin), .choices = idle_names},
     {"log_level", config_choice, "the least that is logged", NODE(log_level),
      .choices = level_names, .fallback = LOG_LEVEL_INFO},
@@ -120,6 +122,12 @@ static const struct config_key node_keys[] = {
     {"transport", config_table, "the options of sessions", NODE(transport),
      .keys = config_transport_keys},
     {"daemons", config_table, "the limits of daemons", NODE(daemons), .keys = daemon_keys},
+    {"cluster", config_table, "how the health of nodes is judged", NODE(cluster),
+     .keys = config_cluster_keys, .check = config_check_cluster},
+    {"placement", config_table, "the weights of a node's score", NODE(placement),
+     .keys = config_placement_keys},
+    {"metadata", config_metadata, "what predicates may test",
+     .offset = offsetof(struct node_config, metadata)},
     /* Last, so that this file's own faults are reported before another file is opened. */
     {"credentials", config_credentials, "the path of a file from `meshctl issue`",
      NODE(credentials), .required = true},
@@ -146,9 +154,18 @@ int node_config_load(const char *path, struct node_config *config, struct error 
 {
     static const struct config_key file = {.keys = node_keys, .check = check_devices};
 
-    *config = (struct node_config){.transport = TRANSPORT_DEFAULTS, .daemons = DAEMON_DEFAULTS};
+    *config = (struct node_config){
+        .transport = TRANSPORT_DEFAULTS,
+        .daemons = DAEMON_DEFAULTS,
+        .cluster = CLUSTER_DEFAULTS,
+        .placement = PLACEMENT_DEFAULTS,
+        .metadata = hardware_detect("/sys"),
+    };
     int result = config_load(path, &file, config, error);
-    if (result < 0)
+    if (result < 0) {
         credentials_wipe(&config->credentials);
+        json_decref(config->metadata);
+        config->metadata = NULL;
+    }
     return result;
 }

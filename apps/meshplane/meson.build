@@ -1,7 +1,16 @@
-meshplane = executable('meshplane',
+# Apart from the program, so that it can be tested without DPDK.
+node_config_library = static_library('node_config',
   'config.c',
+  'config_cluster.c',
+  'hardware.c',
+  c_args: '-DDPDK_VERSION="@0@"'.format(dpdk.version()),
+  dependencies: predicate,
+)
+node_config = declare_dependency(link_with: node_config_library, dependencies: predicate)
+
+meshplane = executable('meshplane',
   'loop.c',
   'main.c',
-  dependencies: [control, worker, libuv, jemalloc],
+  dependencies: [control, node_config, worker, libuv, jemalloc],
   install: true,
 )

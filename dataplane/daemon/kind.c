@@ -9,7 +9,8 @@
 
 #include "common/text.h"
 
-/* The struct as the first release had it. */
+/* The structs as the first release had them. */
+#define FILTERS_SIZE_MIN (offsetof(struct mesh_filters, items) + sizeof(void *))
 #define KIND_SIZE_MIN (offsetof(struct mesh_kind, restore) + sizeof(void (*)(void)))
 
 static int check(const struct kinds *kinds, const struct mesh_kind *kind, struct error *error)
@@ -28,6 +29,8 @@ static int check(const struct kinds *kinds, const struct mesh_kind *kind, struct
         return FAIL(error, -EINVAL, "it must have both snapshot() and restore(), or neither");
     if (kind->requirements && strlen(kind->requirements) >= REQUIREMENTS_SIZE)
         return FAIL(error, -EINVAL, "its requirements are over %d bytes", REQUIREMENTS_SIZE - 1);
+    if (kind->preferences && strlen(kind->preferences) >= REQUIREMENTS_SIZE)
+        return FAIL(error, -EINVAL, "its preferences are over %d bytes", REQUIREMENTS_SIZE - 1);
     if (kinds_find(kinds, kind->name))
         return FAIL(error, -EEXIST, "a kind named '%s' is loaded already", kind->name);
     if (kinds->count == KINDS_MAX)
@@ -47,6 +50,38 @@ int kinds_add(struct kinds *kinds, const struct mesh_kind *kind, const char *sou
     return 0;
 }
 
+static int add_filter(struct kinds *kinds, const struct mesh_filter *filter, struct error *error)
+{
+    if (text_check_name("filter", filter->id ? filter->id : "", error) < 0)
+        return error->code;
+    if (!filter->judge)
+        return FAIL(error, -EINVAL, "filter '%s' has no judge()", filter->id);
+    if (kinds_find_filter(kinds, filter->id))
+        return FAIL(error, -EEXIST, "a filter named '%s' is loaded already", filter->id);
+    if (kinds->filter_count == FILTERS_MAX)
+        return FAIL(error, -ENOSPC, "a node holds at most %d filters", FILTERS_MAX);
+    kinds->filters[kinds->filter_count++] = *filter;
+    return 0;
+}
+
+int kinds_add_filters(struct kinds *kinds, const struct mesh_filters *filters, const char *source,
+                      struct error *error)
+{
+    if (filters->abi != MESH_FILTER_ABI_VERSION || filters->size < FILTERS_SIZE_MIN)
+        return FAIL(
+            error, -ENOSYS,
+            "cannot load %s: it was built for filter ABI %u, and this node has %d: rebuild it",
+            source, filters->abi, MESH_FILTER_ABI_VERSION);
+    for (size_t i = 0; i < filters->count; i++) {
+        struct mesh_filter copy = {0};
+        memcpy(&copy, (const char *)filters->items + i * filters->filter_size,
+               MIN(filters->filter_size, sizeof(copy)));
+        if (add_filter(kinds, &copy, error) < 0)
+            return FAIL(error, error->code, "cannot load %s: %s", source, error->text);
+    }
+    return 0;
+}
+
 static int load_file(struct kinds *kinds, const char *folder, const char *name, struct error *error)
 {
     char path[PATH_MAX + NAME_MAX + 1];
@@ -56,9 +91,13 @@ static int load_file(struct kinds *kinds, const char *folder, const char *name, 
     if (!library)
         return FAIL(error, -EINVAL, "cannot load a plugin: %s", dlerror());
     const struct mesh_kind *kind = dlsym(library, "mesh_kind");
-    if (!kind)
-        return FAIL(error, -EINVAL, "cannot load %s: it has no MESH_KIND()", path);
-    return kinds_add(kinds, kind, path, error);
+    const struct mesh_filters *filters = dlsym(library, "mesh_filters");
+    if (!kind && !filters)
+        return FAIL(error, -EINVAL, "cannot load %s: it has no MESH_KIND() or MESH_FILTERS()",
+                    path);
+    if (filters && kinds_add_filters(kinds, filters, path, error) < 0)
+        return error->code;
+    return kind ? kinds_add(kinds, kind, path, error) : 0;
 }
 
 static int is_plugin(const struct dirent *entry)
@@ -89,5 +128,13 @@ const struct mesh_kind *kinds_find(const struct kinds *kinds, const char *name)
     for (unsigned i = 0; i < kinds->count; i++)
         if (strcmp(kinds->items[i].name, name) == 0)
             return &kinds->items[i];
+    return NULL;
+}
+
+const struct mesh_filter *kinds_find_filter(const struct kinds *kinds, const char *id)
+{
+    for (unsigned i = 0; i < kinds->filter_count; i++)
+        if (strcmp(kinds->filters[i].id, id) == 0)
+            return &kinds->filters[i];
     return NULL;
 }

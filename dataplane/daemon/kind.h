@@ -2,6 +2,7 @@
 #pragma once
 
 #include <meshplane/daemon.h>
+#include <meshplane/placement.h>
 
 #include "common/bounds.h"
 #include "common/failure.h"
@@ -10,11 +11,17 @@ struct kinds {
     unsigned count;
     /* Copies, so that the fields which an older plugin lacks read as zero. */
     struct mesh_kind items[KINDS_MAX];
+    /* The placement filters that the same plugins hold. */
+    unsigned filter_count;
+    struct mesh_filter filters[FILTERS_MAX];
 };
 
 /* `source` names the kind's file in messages. */
 int kinds_add(struct kinds *kinds, const struct mesh_kind *kind, const char *source,
               struct error *error);
+int kinds_add_filters(struct kinds *kinds, const struct mesh_filters *filters, const char *source,
+                      struct error *error);
 /* Adds each *.so of a folder. They stay loaded for the life of the process. */
 int kinds_load(struct kinds *kinds, const char *folder, struct error *error);
 const struct mesh_kind *kinds_find(const struct kinds *kinds, const char *name);
+const struct mesh_filter *kinds_find_filter(const struct kinds *kinds, const char *id);

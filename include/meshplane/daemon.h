@@ -50,7 +50,8 @@ struct mesh_kind {
     uint32_t abi;
     uint32_t flags;
     const char *name;
-    /* The tags that a node must have, such as "gpu and zone.a". May be NULL. */
+    /* A predicate that a node must meet, such as "hardware.gpu and software.cuda >= 12", or NULL.
+     */
     const char *requirements;
 
     /* Optional. Runs at spawn, and again before restore() on each node that the daemon moves to. */
@@ -65,6 +66,9 @@ struct mesh_kind {
     /* Both or neither. snapshot() writes with mesh_save(), and restore() is given those bytes. */
     int (*snapshot)(struct mesh_context *context, const void *state);
     int (*restore)(struct mesh_context *context, void *state, const void *data, size_t length);
+
+    /* Optional capabilities: a predicate that only adds to a node's score, or NULL. */
+    const char *preferences;
 };
 
 /* MESH_KIND(.name = "echo", .process = echo); */

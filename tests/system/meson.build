@@ -2,6 +2,5 @@
 subdir('kinds')
 
 executable('library_user', 'library_user.c',
-  include_directories: public_includes,
   link_with: libmeshplane,
 )

@@ -12,11 +12,11 @@ test_kinds = [
 
 foreach kind : test_kinds
   shared_module(kind[0], kind[1],
-    c_args: kind[2], name_prefix: '', include_directories: public_includes)
+    c_args: kind[2], name_prefix: '')
 endforeach
 
 # No node can load these, so their names do not end in .so.
 foreach fault : ['NO_KIND', 'FUTURE_ABI', 'NO_PROCESS', 'BAD_REQUIREMENTS']
   shared_module(fault.to_lower(), 'broken.c', c_args: '-D' + fault,
-    name_prefix: '', name_suffix: 'broken', include_directories: public_includes)
+    name_prefix: '', name_suffix: 'broken')
 endforeach

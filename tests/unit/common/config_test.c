@@ -46,6 +46,7 @@ static const char *file_of(const char *bytes, size_t length)
 
 static int load_node(const char *text)
 {
+    json_decref(node.metadata);
     return node_config_load(file_of(text, strlen(text)), &node, &error);
 }
 
@@ -90,6 +91,39 @@ TEST(every_kind_of_value_reaches_its_field)
     CHECK_EQUAL(node.daemons.max_snapshot_bytes, 8000000000);
 }
 
+TEST(the_limits_of_silence_follow_the_heartbeat)
+{
+    CHECK_EQUAL(load_node(MINIMAL), 0);
+    CHECK(node.cluster.heartbeat_ms == 500 && node.cluster.degraded_ms == 1500);
+    CHECK(node.cluster.unreachable_ms == 5000 && node.placement.load == 30);
+    CHECK_EQUAL(load_node(MINIMAL "[cluster]\nheartbeat_ms = 10\n[placement]\nload = 0\n"), 0);
+    CHECK(node.cluster.degraded_ms == 30 && node.cluster.unreachable_ms == 100);
+    CHECK(node.placement.load == 0 && node.placement.capability == 30);
+    CHECK_EQUAL(load_node(MINIMAL "[cluster]\nheartbeat_ms = 50\nunreachable_ms = 900\n"), 0);
+    CHECK(node.cluster.degraded_ms == 150 && node.cluster.unreachable_ms == 900);
+}
+
+static bool metadata_is(const char *key, const char *text)
+{
+    return strcmp(json_string_value(json_object_get(node.metadata, key)) ?: "(absent)", text) == 0;
+}
+
+TEST(metadata_is_flattened_and_overrides_what_was_detected)
+{
+    CHECK_EQUAL(
+        load_node("\xef\xbb\xbf"
+                  "metadata = {site = \"Z\xc3\xbcrich\", software.cuda = 12.10, big = 1_0.5}\r\n"
+                  "tags = [\"tier:production\"]\n" MINIMAL),
+        0);
+    CHECK(metadata_is("software.cuda", "12.10") && metadata_is("big", "10.5"));
+    CHECK(json_object_get(node.metadata, "hardware.cpus"));
+    CHECK_EQUAL(load_node(MINIMAL "[metadata]\nhardware.cpus = 999\nhardware.gpu = false\n"
+                                  "[metadata.topology]\nzone = \"a\"\nweight = -0.5 # so\n"),
+                0);
+    CHECK(metadata_is("hardware.cpus", "999") && metadata_is("hardware.gpu", "false"));
+    CHECK(metadata_is("topology.zone", "a") && metadata_is("topology.weight", "-0.5"));
+}
+
 TEST(a_fault_is_reported_with_its_line_and_cure)
 {
     static const char *const faults[][2] = {
@@ -106,6 +140,13 @@ TEST(a_fault_is_reported_with_its_line_and_cure)
         {"tags = \"gpu\"\n" MINIMAL, "takes an array"},
         {"tags = [\n\"a\",\n\"b c\"]\n" MINIMAL, ":3: 'b c' is not a valid"},
         {"tags = [\"a\\u0000b\"]\n" MINIMAL, ":1: not valid TOML: a string may not hold a zero"},
+        {"tags = [\"kind:tally\"]\n" MINIMAL, ":1: 'kind:tally' cannot be set"},
+        {"tags = [\"not\"]\n" MINIMAL, ":1: 'not' is not a valid tag, since it is an operator"},
+        {MINIMAL "[cluster]\nheartbeat_ms = 9\n", "must be from 10 to"},
+        {MINIMAL "[cluster]\ndegraded_ms = 500\n", ":7: each of heartbeat_ms (500), degraded_ms"},
+        {MINIMAL "[cluster]\nunreachable_ms = 1000\n", ":7: each of heartbeat_ms"},
+        {MINIMAL "[metadata]\na.b = [1]\n", ":7: 'a.b' takes a string, a number or a boolean"},
+        {MINIMAL "[metadata]\n\"a b\" = 1\n", ":7: 'a b' is not a valid metadata key"},
         {MINIMAL "mtu = \n", ":6: not valid TOML"},
         {MINIMAL "# caf\xe9\n", ":6: this line is not in UTF-8"},
         {TOP STORE, "there is no [[port]] section"},

@@ -6,6 +6,5 @@ test('common', executable('common_test',
 test('config', executable('config_test',
   'config_test.c',
   'credentials_test.c',
-  meson.project_source_root() / 'apps/meshplane/config.c',
   meson.project_source_root() / 'client/config.c',
-  dependencies: unit_main))
+  dependencies: [unit_main, node_config]))
