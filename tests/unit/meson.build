@@ -6,3 +6,4 @@ unit_main = declare_dependency(
 # The tree mirrors the source. Each folder builds one program, and `meson test` runs them all.
 subdir('common')
 subdir('drivers')
+subdir('dataplane')

@@ -1,0 +1,11 @@
+test('dataplane', executable('dataplane_test',
+  'chunks_test.c',
+  'connection_test.c',
+  'event_log_test.c',
+  'follower_test.c',
+  'host_test.c',
+  'mixer.c',
+  'stream_test.c',
+  'wire.c',
+  dependencies: [unit_main, host]),
+  timeout: 180)
