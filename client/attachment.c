@@ -74,6 +74,7 @@ static void open_flow(struct attachment *attachment)
     }
     attachment->state = ATTACHMENT_OPENING;
     attachment->request.epoch = attachment->location.epoch;
+    attachment->request.life = attachment->location.life;
     flow_open(&attachment->flow, connection, &attachment->request);
 }
 
@@ -85,11 +86,42 @@ static void dial(struct attachment *attachment)
         open_flow(attachment);
 }
 
+/* A redirect may be ahead of the directory, so only a later epoch is news. */
+static void go_to(struct attachment *attachment, const struct location *location)
+{
+    uint64_t life = attachment->location.life;
+
+    if (location->epoch >= attachment->location.epoch)
+        attachment->location = *location;
+    if (attachment->location.life == life || !attachment->was_attached) {
+        dial(attachment);
+        return;
+    }
+    attachment->state = ATTACHMENT_INTERRUPTED;
+    attachment->session = NULL;
+    timer_stop(&attachment->client->timers, &attachment->patience);
+}
+
+int attachment_resume(struct attachment *attachment)
+{
+    struct error notice;
+
+    client_step(attachment->client);
+    start_patience(attachment);
+    dial(attachment);
+    error_format(&notice, MESH_DISCONTINUITY,
+                 "discontinuity: '%s' lost its state with its node, and has started again under "
+                 "epoch %" PRIu64,
+                 attachment->name, attachment->location.life);
+    return client_report(&notice);
+}
+
 static bool read_location(json_t *result, uint64_t *origin, struct location *location)
 {
     uint64_t worker = 0;
     bool valid = field_id(result, "origin", origin) &&
                  field_number(result, "epoch", INT64_MAX, &location->epoch) &&
+                 field_number(result, "life", INT64_MAX, &location->life) &&
                  field_id(result, "node_id", &location->node_id) &&
                  field_number(result, "worker", WORKERS_MAX - 1, &worker) &&
                  contacts_from_json(json_object_get(result, "contacts"), &location->contacts);
@@ -127,11 +159,8 @@ static void on_lookup(void *argument, json_t *result, const struct error *error)
         attachment_fail(attachment, -ENOENT, "'%s' was stopped, and another daemon has its name",
                         attachment->name);
     } else {
-        /* A redirect may have been ahead of the directory. */
-        if (location.epoch >= attachment->location.epoch)
-            attachment->location = location;
         attachment->request.origin = origin;
-        dial(attachment);
+        go_to(attachment, &location);
     }
 }
 
@@ -212,8 +241,7 @@ void attachment_on_ended(struct flow *flow, enum flow_end reason, const struct l
     if (attachment->state == ATTACHMENT_ATTACHED || reason == FLOW_END_BUSY)
         start_patience(attachment);
     if (location && location->epoch > attachment->location.epoch) {
-        attachment->location = *location;
-        dial(attachment);
+        go_to(attachment, location);
     } else if (reason == FLOW_END_BUSY) {
         retry_later(attachment, ATTACHMENT_DIALING);
     } else if (reason == FLOW_END_EXPIRED) {

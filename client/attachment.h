@@ -11,6 +11,7 @@ enum attachment_state {
     ATTACHMENT_DIALING,
     ATTACHMENT_OPENING,
     ATTACHMENT_ATTACHED,
+    ATTACHMENT_INTERRUPTED, /* the daemon has lost its state, and the caller is yet to hear */
     ATTACHMENT_FAILED,
 };
 
@@ -43,6 +44,8 @@ int attachment_await(struct attachment *attachment);
 void attachment_confirm(struct attachment *attachment);
 PRINTF_LIKE(3, 4)
 void attachment_fail(struct attachment *attachment, int code, const char *format, ...);
+/* Goes on after an interruption, once the owner has set `request`. Gives MESH_DISCONTINUITY. */
+int attachment_resume(struct attachment *attachment);
 void attachment_stop(struct attachment *attachment);
 
 /* A session has opened or ended. */

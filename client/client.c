@@ -56,7 +56,7 @@ static size_t packet_max(void *owner, unsigned port)
 }
 
 static const struct endpoint_hooks endpoint_hooks = {on_opened, on_ended, on_control_message,
-                                                     packet_max};
+                                                     packet_max, NULL};
 
 static int on_flow_message(void *owner, struct connection *connection, enum subprotocol subprotocol,
                            uint8_t type, struct reader *body)

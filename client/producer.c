@@ -88,12 +88,13 @@ void mesh_producer_close(struct mesh_producer *producer)
 static bool has_room(const struct mesh_producer *producer)
 {
     return producer->queue.end < producer->full_at &&
-           producer->attachment.state != ATTACHMENT_FAILED;
+           producer->attachment.state < ATTACHMENT_INTERRUPTED;
 }
 
 static bool is_flushed(const struct mesh_producer *producer)
 {
-    return producer->acknowledged == producer->queue.head.sequence;
+    return producer->acknowledged == producer->queue.head.sequence &&
+           producer->attachment.state != ATTACHMENT_INTERRUPTED;
 }
 
 static int await(struct mesh_producer *producer, bool (*done)(const struct mesh_producer *),
@@ -105,6 +106,11 @@ static int await(struct mesh_producer *producer, bool (*done)(const struct mesh_
     for (bool time_left = true; !done(producer);) {
         if (attachment->state == ATTACHMENT_FAILED)
             return client_report(&attachment->error);
+        if (attachment->state == ATTACHMENT_INTERRUPTED) {
+            attachment->request.flags &= ~FLOW_RESUME;
+            attachment->request.from = producer->acknowledged + 1;
+            return attachment_resume(attachment);
+        }
         if (!time_left)
             return -EAGAIN;
         time_left = client_wait(attachment->client, deadline);

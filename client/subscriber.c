@@ -171,6 +171,17 @@ static bool open_next_batch(struct mesh_subscriber *subscriber)
     return true;
 }
 
+static int start_new_chain(struct mesh_subscriber *subscriber)
+{
+    event_log_free(&subscriber->inbox);
+    subscriber->cursor = (struct log_cursor){0};
+    subscriber->stepped_at = 0;
+    subscriber->given = 0;
+    subscriber->has_hash = false;
+    subscriber->attachment.request.from = 1;
+    return attachment_resume(&subscriber->attachment);
+}
+
 static int await_batch(struct mesh_subscriber *subscriber, int timeout_ms)
 {
     struct attachment *attachment = &subscriber->attachment;
@@ -182,11 +193,13 @@ static int await_batch(struct mesh_subscriber *subscriber, int timeout_ms)
     if (open_next_batch(subscriber))
         return 0;
     uint64_t deadline = client_deadline(attachment->client, timeout_ms);
-    for (bool time_left = true; time_left && attachment->state != ATTACHMENT_FAILED;) {
+    for (bool time_left = true; time_left && attachment->state < ATTACHMENT_INTERRUPTED;) {
         time_left = client_wait(attachment->client, deadline);
         if (open_next_batch(subscriber))
             return 0;
     }
+    if (attachment->state == ATTACHMENT_INTERRUPTED)
+        return start_new_chain(subscriber);
     return attachment->state == ATTACHMENT_FAILED ? client_report(&attachment->error) : -EAGAIN;
 }
 

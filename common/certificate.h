@@ -28,6 +28,8 @@ struct credentials {
     uint8_t cluster_key[PUBLIC_KEY_SIZE];
     struct identity identity;
     struct certificate certificate;
+    /* Nodes alone have this key, all the same one. Daemons' keys rest in the store sealed to it. */
+    struct identity vault;
 };
 
 const char *role_name(enum role role);

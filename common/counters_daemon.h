@@ -2,11 +2,15 @@
 #pragma once
 
 #define DAEMON_COUNTERS(X)                                                                      \
+    X(busy_ns, "Time that workers spent on turns that had work")                                \
     X(events, "Events that daemons processed")                                                  \
     X(events_duplicate, "Events that came again and were skipped")                              \
     X(batches_deferred, "Batches that a full or paused daemon left for the producer to repeat") \
     X(flows_redirected, "Producers and subscribers sent on to a daemon's new owner")            \
     X(producers_expired, "Producer positions forgotten for lack of use")                        \
+    X(edge_discontinuities, "Times that an edge went on from a daemon that had lost its state") \
+    X(daemons_restarted,                                                                        \
+      "Daemons that this node, as leader, placed again after losing their node")                \
     X(drop_oversized_event, "Batches refused because an event was over the limit")              \
     X(drop_foreign_migration, "Migration messages from a peer that has no part in that move")   \
     X(calls_forbidden, "Calls refused because of the caller's role")

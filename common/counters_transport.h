@@ -17,6 +17,7 @@
     X(handshake_cookies, "Handshakes answered with a cookie, because of load")                \
     X(refused_wrong_cluster, "Peers whose certificate another cluster key signed")            \
     X(refused_expired, "Peers whose certificate had expired or was not valid yet")            \
+    X(refused_revoked, "Peers whose key has been revoked")                                    \
     X(refused_other, "Peers refused for another reason, which is logged")                     \
     X(sessions_reset, "Sessions ended because the peer had restarted")                        \
     X(sessions_timed_out, "Sessions ended because the peer fell silent")                      \

@@ -14,6 +14,7 @@ struct key_file {
     uint64_t version;
     uint8_t cluster_key[PUBLIC_KEY_SIZE];
     uint8_t seed[SEED_SIZE];
+    uint8_t vault_seed[SEED_SIZE];
     struct certificate certificate;
 };
 
@@ -54,6 +55,8 @@ static const struct config_key credentials_keys[] = {
     {"cluster_public_key", config_hex, "the key that signs certificates", FIELD(cluster_key)},
     {"seed", config_hex, "the holder's secret key", FIELD(seed)},
     {"certificate", read_certificate, "the holder's name and role", FIELD(certificate)},
+    {"vault_seed", config_hex, "the secret key that nodes share",
+     CONFIG_FIELD(struct key_file, vault_seed)},
     {0},
 };
 
@@ -77,12 +80,18 @@ int credentials_load(const char *path, struct credentials *credentials, struct e
     identity_from_seed(&credentials->identity, file.seed);
     memcpy(credentials->cluster_key, file.cluster_key, PUBLIC_KEY_SIZE);
     credentials->certificate = file.certificate;
+    identity_from_seed(&credentials->vault, file.vault_seed);
     if (memcmp(credentials->identity.public_key, file.certificate.public_key, PUBLIC_KEY_SIZE) !=
         0) {
         credentials_wipe(credentials);
         result = FAIL(error, -EINVAL,
                       "%s: the seed is not the certificate's key: make a new file with "
                       "`meshctl issue`",
+                      file_shown(path).text);
+    } else if (file.certificate.role == ROLE_NODE && sodium_is_zero(file.vault_seed, SEED_SIZE)) {
+        credentials_wipe(credentials);
+        result = FAIL(error, -EINVAL,
+                      "%s: a node's file needs `vault_seed`: make a new one with `meshctl issue`",
                       file_shown(path).text);
     }
 out:
@@ -114,6 +123,11 @@ int credentials_save(const char *path, const struct credentials *credentials,
              "version = %d\ncluster_public_key = \"%s\"\nseed = \"%s\"\ncertificate = \"%s\"\n",
              certificate->name, role_name(certificate->role), date, FILE_VERSION, cluster_hex,
              seed_hex, certificate_hex);
+    if (certificate->role == ROLE_NODE) {
+        text_from_bytes(seed_hex, credentials->vault.secret_key, SEED_SIZE);
+        snprintf(text + strlen(text), sizeof(text) - strlen(text), "vault_seed = \"%s\"\n",
+                 seed_hex);
+    }
     int result = file_write(path, text, SECRET_MODE, existing, error);
     sodium_memzero(seed_hex, sizeof(seed_hex));
     sodium_memzero(text, sizeof(text));
@@ -131,6 +145,13 @@ void credentials_issue(struct credentials *credentials, const struct identity *c
     memcpy(credentials->cluster_key, cluster->public_key, PUBLIC_KEY_SIZE);
     memcpy(credentials->certificate.public_key, credentials->identity.public_key, PUBLIC_KEY_SIZE);
     certificate_sign(&credentials->certificate, cluster);
+    if (credentials->certificate.role != ROLE_NODE)
+        return;
+    uint8_t seed[SEED_SIZE];
+    crypto_generichash(seed, sizeof(seed), (const uint8_t *)"vault", 5, cluster->secret_key,
+                       SEED_SIZE);
+    identity_from_seed(&credentials->vault, seed);
+    sodium_memzero(seed, sizeof(seed));
 }
 
 int cluster_key_load(const char *path, struct identity *cluster, struct error *error)

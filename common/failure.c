@@ -11,7 +11,7 @@ static const struct {
 } names[] = {
     {-EINVAL, "invalid"},       {-ENOENT, "not_found"},   {-EEXIST, "exists"},
     {-EACCES, "forbidden"},     {-EBUSY, "busy"},         {-ENOSPC, "limit"},
-    {-ENOTCONN, "unavailable"}, {-ETIMEDOUT, "timeout"},  {-EOWNERDEAD, "lost"},
+    {-ENOTCONN, "unavailable"}, {-ETIMEDOUT, "timeout"},  {-EOWNERDEAD, "discontinuity"},
     {-ECANCELED, "conflict"},   {-ENOSYS, "unsupported"}, {-EMSGSIZE, "too_large"},
 };
 

@@ -4,8 +4,11 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/api/api.h"
+#include "control/cluster/heartbeat.h"
+#include "control/cluster/leader.h"
 #include "control/cluster/peers.h"
 #include "control/cluster/presence.h"
+#include "control/cluster/revocation.h"
 #include "control/cluster/tenants.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
@@ -63,6 +66,8 @@ static void on_opened(void *owner, struct session *session)
     calls_opened(&control->calls, session);
     if (user)
         user->opened(user, session);
+    else if (session->terms.peer.role == ROLE_NODE)
+        peers_on_sign_of_life(control, session->terms.peer.node_id);
 }
 
 static void on_ended(void *owner, struct session *session)
@@ -88,6 +93,8 @@ static int on_message(void *owner, struct session *session, enum subprotocol sub
 
     if (subprotocol == SUBPROTOCOL_CALLS)
         return calls_receive(&control->calls, session, type, body, api_handle, control);
+    if (subprotocol == SUBPROTOCOL_HEARTBEAT)
+        return heartbeat_on_message(control, session, type, body);
     if (subprotocol == SUBPROTOCOL_MIGRATION)
         return migration_on_message(control, session, (enum move_message)type, body);
     return -EPROTO;
@@ -100,7 +107,13 @@ static size_t packet_max(void *owner, unsigned port)
     return control->driver.packet_max(control->driver.driver, port);
 }
 
-static const struct endpoint_hooks endpoint_hooks = {on_opened, on_ended, on_message, packet_max};
+static bool is_revoked(void *owner, const uint8_t public_key[PUBLIC_KEY_SIZE])
+{
+    return directory_is_revoked(&((struct control *)owner)->directory, public_key);
+}
+
+static const struct endpoint_hooks endpoint_hooks = {on_opened, on_ended, on_message, packet_max,
+                                                     is_revoked};
 
 static void on_store_changed(void *owner, const char *key, const char *value, int64_t revision)
 {
@@ -112,10 +125,16 @@ static void on_store_settled(void *owner)
     struct control *control = owner;
     uint64_t id;
 
-    while (directory_next_changed_node(&control->directory, &id))
+    control->has_directory = true;
+    revocation_enforce(control);
+    while (directory_next_changed_node(&control->directory, &id)) {
         peers_reconcile(control, id);
-    while (directory_next_changed_daemon(&control->directory, &id))
+        leader_review(control->leader);
+    }
+    while (directory_next_changed_daemon(&control->directory, &id)) {
         tenants_reconcile(control, id);
+        leader_on_daemon_changed(control->leader, id);
+    }
     presence_reconcile(control->presence);
 }
 
@@ -150,7 +169,10 @@ struct control *control_create(const struct control_config *config,
     if (config->database)
         control->server = store_server_create(config->database, &control->endpoint,
                                               &control->timers, driver->offloader);
+    directory_init(&control->directory, fleet_create(config->placement, config->kinds));
     control->presence = presence_create(control);
+    control->leader = leader_create(control);
+    heartbeat_start(control);
     control->store =
         remote_store_create(control, &(struct store_watcher){on_store_changed, on_store_settled,
                                                              on_store_unavailable, control});
@@ -171,6 +193,7 @@ void control_destroy(struct control *control)
     migration_free(control);
     tenants_free(control);
     peers_free(control);
+    leader_destroy(control->leader);
     presence_destroy(control->presence);
     store_destroy(control->store);
     if (control->server)

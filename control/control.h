@@ -14,12 +14,15 @@ struct control_config {
     const struct credentials *credentials;
     const struct transport_options *transport;
     const struct daemon_options *daemons;
+    const struct cluster_options *cluster;
+    const struct placement_options *placement;
     const struct kinds *kinds;
+    json_t *metadata;
     const char (*tags)[NAME_SIZE];
     unsigned tag_count;
     unsigned workers;
     struct contacts contacts;
-    struct database *database; /* if this node embeds the store. Else it has seeds */
+    struct database *database; /* if this node embeds the store */
     const struct address *seeds;
     unsigned seed_count;
 };
@@ -56,7 +59,10 @@ struct control {
     struct store_server *server;
     struct store *store;
     struct directory directory;
+    bool has_directory; /* it has read the whole store at least once */
     struct presence *presence;
+    struct leader *leader;
+    struct timer heartbeat;
     struct map peers;     /* by node id */
     struct map tenants;   /* the daemons that this node owns, by origin */
     struct map incomings; /* and those that are moving here */

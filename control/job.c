@@ -4,6 +4,7 @@
 
 #include "common/heap.h"
 #include "control/cluster/peers.h"
+#include "control/cluster/seating.h"
 
 #define CONFLICTS_MAX 32
 /* A reader would rather have an old answer than wait long for the store. */
@@ -152,8 +153,8 @@ struct node_record *job_node(struct job *job, const char *key)
 
 bool job_require_settled(struct job *job, const struct daemon_record *daemon)
 {
-    if (!directory_owner(&job->control->directory, daemon))
-        job_fail(job, -EOWNERDEAD, DAEMON_LOST_FORMAT, daemon->name);
+    if (seating_is_lost(job->control, daemon))
+        job_fail(job, -ENOTCONN, DAEMON_PENDING_FORMAT, daemon->name, daemon->name);
     else if (daemon->move.id)
         job_fail(job, -EBUSY, "'%s' is moving: try again when the move has ended", daemon->name);
     else

@@ -23,6 +23,7 @@ enum order_type {
     ORDER_INSPECT,       /* fills in each struct daemon_status in data */
     ORDER_HORIZON,       /* key: fills data with struct horizon_entry */
     ORDER_COUNTERS,      /* fills data with struct counters and then struct path_status */
+    ORDER_LOAD,          /* fills in busy_ns */
     ORDER_MOVE_EXPECT,   /* key and daemon, with settings in data */
     ORDER_MOVE_CANCEL,   /* key: expect it no longer */
     ORDER_MOVE_START,    /* key and start */
@@ -42,23 +43,26 @@ struct daemon_spec {
     const struct mesh_kind *kind;
     uint8_t public_key[PUBLIC_KEY_SIZE];
     size_t ring_bytes;
+    uint64_t life;
 };
 
 struct edge_route {
     uint64_t id; /* its producer id, which no other edge ever has */
     uint64_t origin;
     uint64_t epoch;
+    uint64_t life;
     uint64_t node_id;
     unsigned worker;
 };
 
 /* The first four follow the daemon from node to node. */
-#define DAEMON_STATISTICS(X)                                                        \
-    X(events)                                                                       \
-    X(outputs)                                                                      \
-    X(errors)                                                                       \
-    X(timers_fired) X(input_position) X(oldest_seq) X(ring_used_bytes) X(producers) \
-        X(producers_attached) X(subscribers) X(held_back)
+#define DAEMON_STATISTICS(X)                                                              \
+    X(events)                                                                             \
+    X(outputs)                                                                            \
+    X(errors)                                                                             \
+    X(timers_fired)                                                                       \
+    X(input_position) X(oldest_seq) X(ring_used_bytes) X(producers) X(producers_attached) \
+        X(subscribers) X(held_back)
 
 struct daemon_status {
     uint64_t origin;
@@ -106,6 +110,7 @@ struct order {
             uint64_t state_bytes;
             uint64_t pause;
         } progress;
+        uint64_t busy_ns;
         bool committed;
         int level;
     };

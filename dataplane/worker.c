@@ -164,7 +164,11 @@ static void idle(struct worker *worker, uint64_t due)
 /* Says whether there was work. */
 static bool turn(struct worker *worker, uint64_t *due)
 {
+    uint64_t last = worker->host.time.now;
+
     read_clock(worker);
+    if (worker->worked_at == last && last)
+        worker->host.counters.busy_ns += worker->host.time.now - last;
     unsigned work = take_orders(worker);
     work += take_packets(worker);
     *due = host_turn(&worker->host);

@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "apps/meshplane/loop.h"
+#include "common/credentials.h"
 #include "common/heap.h"
-#include "control/placement/placement.h"
 #include "drivers/eal.h"
 
 #define EXIT_USAGE 2
@@ -56,9 +56,10 @@ static int load_kinds(const struct node_config *config, struct kinds *kinds, str
             return error->code;
     for (unsigned i = 0; i < kinds->count; i++) {
         const struct mesh_kind *kind = &kinds->items[i];
-        if (kind->requirements && requirement_check(kind->requirements, error) < 0)
-            return FAIL(error, error->code, "the requirements of kind '%s' are invalid: %s",
-                        kind->name, error->text);
+        if ((kind->requirements && predicate_check(kind->requirements, error) < 0) ||
+            (kind->preferences && predicate_check(kind->preferences, error) < 0))
+            return FAIL(error, error->code, "kind '%s' has an invalid predicate: %s", kind->name,
+                        error->text);
     }
     return 0;
 }
@@ -112,7 +113,10 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .credentials = &node->credentials,
         .transport = &node->transport,
         .daemons = &node->daemons,
+        .cluster = &node->cluster,
+        .placement = &node->placement,
         .kinds = kinds,
+        .metadata = node->metadata,
         .tags = node->tags,
         .tag_count = node->tag_count,
         .seeds = node->seeds,
@@ -145,7 +149,8 @@ int main(int argc, char **argv)
     }
     if (status < 0)
         fprintf(stderr, "meshplane: %s\n", error.text);
-    identity_wipe(&node->credentials.identity);
+    credentials_wipe(&node->credentials);
+    json_decref(node->metadata);
     free(node);
     free(kinds);
     return status < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -18,7 +18,12 @@ static const struct method {
     {"ls", ROLE_CLIENT, api_ls},
     {"show", ROLE_CLIENT, api_show},
     {"nodes", ROLE_CLIENT, api_nodes},
+    {"explain", ROLE_CLIENT, api_explain},
     {"stats", ROLE_OPERATOR, api_stats},
+    {"forget", ROLE_OPERATOR, api_forget},
+    {"revoke", ROLE_OPERATOR, api_revoke},
+    {"revoked", ROLE_OPERATOR, api_revoked},
+    {"update", ROLE_OPERATOR, api_update},
     {"spawn", ROLE_OPERATOR, api_spawn},
     {"stop", ROLE_OPERATOR, api_stop},
     {"connect", ROLE_OPERATOR, api_connect},
@@ -60,12 +65,12 @@ void api_handle(void *owner, const struct caller *caller, const char *name, json
         return; /* a notice is not counted against CALLS_MAX, so it must start no work */
     } else if (method->start) {
         method->start(job_create(control, caller, arguments));
-    } else if (control->server) {
+    } else if (!control->server) {
+        remote_store_refer(control, caller, name);
+    } else if (control->has_directory || caller->peer.node_id == control->node_id) {
         store_server_handle(control->server, caller, name, arguments);
     } else {
-        CALLER_FAIL(caller, -ENOSYS,
-                    "node '%s' does not embed the store: give the address of the one that does in "
-                    "`seeds` under [store]",
-                    control_name(control));
+        /* Until then it cannot tell who is revoked. */
+        CALLER_FAIL(caller, -ENOTCONN, "the store is still starting");
     }
 }

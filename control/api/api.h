@@ -12,16 +12,16 @@ call_handler api_handle;
 /* lifecycle.c */
 struct spawn_request {
     const char *name;
-    const char *kind;
-    const char *require;
+    struct placement_request placement;
     json_t *settings;
-    int worker;
     size_t ring_bytes; /* or 0 */
 };
 
-/* Fills in the defaults of `arguments`, which the request then borrows from. */
+/* The request borrows from `arguments`. */
 int spawn_request_read(json_t *arguments, struct spawn_request *request, struct error *error);
-job_step api_spawn, api_stop;
+/* The same for a job's arguments, with the node that they name. Fails the job if they are wrong. */
+bool spawn_request_of(struct job *job, struct spawn_request *request);
+job_step api_spawn, api_update, api_stop;
 /* Waits until the node has acted on the directory, if it answers, and then replies with `result`.
  */
 void api_reply_once_applied(struct job *job, uint64_t node_id);
@@ -31,7 +31,13 @@ job_step api_connect, api_disconnect;
 
 /* listing.c */
 json_t *api_describe_daemon(struct control *control, const struct daemon_record *record);
-job_step api_lookup, api_ls, api_show, api_nodes;
+job_step api_lookup, api_ls, api_show;
+
+/* explain.c */
+job_step api_explain;
+
+/* members.c */
+job_step api_nodes, api_forget, api_revoke, api_revoked;
 
 /* inspect.c */
 job_step api_stats, api_node_stats, api_node_inspect;

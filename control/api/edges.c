@@ -61,14 +61,12 @@ static void on_stored(struct job *job)
 static void store_edges(struct job *job, const struct daemon_record *from, json_t *edges,
                         job_step *retry)
 {
-    struct record_key key = record_key(DAEMON_PREFIX, from->name);
     json_t *document = json_deep_copy(from->document);
     json_t *transaction = transaction_create();
 
     json_object_set_new(document, "edges", edges);
-    transaction_expect(transaction, key.text, from->revision);
     transaction_expect(transaction, GRAPH_KEY, job->control->directory.graph_revision);
-    transaction_put(transaction, key.text, document, 0);
+    daemon_record_replace(transaction, from, document);
     transaction_put(transaction, GRAPH_KEY, json_pack("{si}", "version", RECORD_VERSION), 0);
     job->node_id = from->seat.node_id;
     job_commit(job, transaction, retry, on_stored);
@@ -83,6 +81,8 @@ static void add_edge(struct job *job)
     if (!to || !job_require_settled(job, from))
         return;
     json_t *edges = other_edges(directory, from, 0);
+    size_t feeders;
+    directory_feeders(directory, to->origin, &feeders);
     if (has_edge(from, to->origin)) {
         job_fail(job, -EEXIST, "'%s' feeds '%s' already", from->name, to->name);
     } else if (reaches(directory, to, from->origin)) {
@@ -90,8 +90,7 @@ static void add_edge(struct job *job)
                  "an edge from '%s' to '%s' would close a cycle, whose daemons could wait for "
                  "each other for ever",
                  from->name, to->name);
-    } else if (json_array_size(edges) >= EDGES_MAX ||
-               directory_count_feeders(directory, to->origin) >= EDGES_MAX) {
+    } else if (json_array_size(edges) >= EDGES_MAX || feeders >= EDGES_MAX) {
         job_fail(job, -ENOSPC, "at most %d edges may leave a daemon, and as many enter it",
                  EDGES_MAX);
     } else {

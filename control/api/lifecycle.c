@@ -1,8 +1,8 @@
-/* spawn and stop. */
+/* spawn, update and stop. */
 #include "common/text.h"
 #include "control/api/api.h"
 #include "control/cluster/peers.h"
-#include "control/placement/placement.h"
+#include "control/cluster/seating.h"
 
 static int check_settings(json_t *settings, struct error *error)
 {
@@ -25,12 +25,28 @@ static int check_settings(json_t *settings, struct error *error)
     return 0;
 }
 
-static void set_default(json_t *object, const char *key, json_t *value)
+/* Reads the fields that steer placement. Those that are absent keep their values. */
+static int read_wishes(json_t *arguments, struct placement_request *request, struct error *error)
 {
-    if (json_object_get(object, key))
-        json_decref(value);
-    else
-        json_object_set_new(object, key, value);
+    json_error_t problem;
+
+    if (json_unpack_ex(arguments, &problem, 0, "{s?s s?s s?s s?s}", "require", &request->require,
+                       "prefer", &request->prefer, "group", &request->group, "filter",
+                       &request->filter) < 0)
+        return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
+    if (!request->group || !request->group[0])
+        request->group = request->kind;
+    if (text_check_name("spread group", request->group, error) < 0 ||
+        (request->filter[0] && text_check_name("filter", request->filter, error) < 0) ||
+        predicate_check(request->require, error) < 0 || predicate_check(request->prefer, error) < 0)
+        return error->code;
+    return 0;
+}
+
+static json_t *wishes_to_json(const struct placement_request *request)
+{
+    return json_pack("{ss ss ss ss}", "require", request->require, "prefer", request->prefer,
+                     "group", request->group, "filter", request->filter);
 }
 
 int spawn_request_read(json_t *arguments, struct spawn_request *request, struct error *error)
@@ -40,12 +56,12 @@ int spawn_request_read(json_t *arguments, struct spawn_request *request, struct 
     json_int_t worker = WORKER_ANY;
     json_error_t problem;
 
-    set_default(arguments, "require", json_string(""));
-    set_default(arguments, "settings", json_object());
-    if (json_unpack_ex(arguments, &problem, 0, "{ss ss ss so s?I s?I s?s}", "name", &request->name,
-                       "kind", &request->kind, "require", &request->require, "settings",
-                       &request->settings, "worker", &worker, "ring_bytes", &ring_bytes, "ack",
-                       &ack) < 0)
+    *request = (struct spawn_request){.placement = {.require = "", .prefer = "", .filter = ""}};
+    if (!json_object_get(arguments, "settings"))
+        json_object_set_new(arguments, "settings", json_object());
+    if (json_unpack_ex(arguments, &problem, 0, "{ss ss so s?I s?I s?s}", "name", &request->name,
+                       "kind", &request->placement.kind, "settings", &request->settings, "worker",
+                       &worker, "ring_bytes", &ring_bytes, "ack", &ack) < 0)
         return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
     if (strcmp(ack, "processed") != 0)
         return FAIL(error, -ENOSYS, "this node acknowledges only at the level 'processed'");
@@ -55,39 +71,60 @@ int spawn_request_read(json_t *arguments, struct spawn_request *request, struct 
         ((size_t)ring_bytes < OUTPUT_RING_MIN || (size_t)ring_bytes > OUTPUT_RING_MAX))
         return FAIL(error, -EINVAL, "an output ring has from %zu to %zu bytes", OUTPUT_RING_MIN,
                     OUTPUT_RING_MAX);
-    request->worker = (int)worker;
+    request->placement.worker = (int)worker;
     request->ring_bytes = (size_t)ring_bytes;
     if (text_check_name("daemon", request->name, error) < 0 ||
-        text_check_name("kind", request->kind, error) < 0 ||
-        requirement_check(request->require, error) < 0)
+        text_check_name("kind", request->placement.kind, error) < 0 ||
+        read_wishes(arguments, &request->placement, error) < 0)
         return error->code;
     return check_settings(request->settings, error);
+}
+
+bool spawn_request_of(struct job *job, struct spawn_request *request)
+{
+    struct error error;
+
+    if (spawn_request_read(job->arguments, request, &error) < 0) {
+        job_refuse(job, &error);
+        return false;
+    }
+    if (!json_object_get(job->arguments, "node"))
+        return true;
+    const struct node_record *node = job_node(job, "node");
+    request->placement.node_id = node ? node->node_id : 0;
+    return node != NULL;
 }
 
 static void place(struct job *job)
 {
     struct directory *directory = &job->control->directory;
+    bool dry_run = json_is_true(json_object_get(job->arguments, "dry_run"));
     struct spawn_request request;
     struct error error;
     struct seat seat;
 
-    if (spawn_request_read(job->arguments, &request, &error) < 0) {
-        job_refuse(job, &error);
+    if (!spawn_request_of(job, &request))
         return;
-    }
-    struct placement_request placement = {request.kind, request.require, NULL, request.worker,
-                                          NULL};
-    if (json_object_get(job->arguments, "node") && !(placement.node = job_node(job, "node")))
-        return;
-    if (directory_daemon_named(directory, request.name)) {
+    if (!dry_run && directory_daemon_named(directory, request.name)) {
         job_fail(job, -EEXIST, DAEMON_EXISTS_FORMAT, request.name);
-    } else if (placement_choose(job->control, &placement, &seat, &error) < 0) {
-        job_fail(job, error.code, "cannot spawn '%s': %s", request.name, error.text);
-    } else {
-        json_object_set_new(job->arguments, "worker", json_integer(seat.worker));
-        job_relay(job, directory_seat_node(directory, &seat), "node.create",
-                  json_incref(job->arguments));
+        return;
     }
+    json_t *reason = seating_choose(job->control, &request.placement, &seat, &error);
+    if (!reason) {
+        job_fail(job, error.code, "cannot spawn '%s': %s", request.name, error.text);
+        return;
+    }
+    const struct node_record *node = directory_seat_node(directory, &seat);
+    if (dry_run) {
+        json_object_update_new(reason,
+                               json_pack("{ss si}", "node", node->name, "worker", seat.worker));
+        job_reply(job, reason);
+        return;
+    }
+    json_object_update_new(job->arguments, wishes_to_json(&request.placement));
+    json_object_update_new(job->arguments,
+                           json_pack("{si so}", "worker", seat.worker, "placement", reason));
+    job_relay(job, node, "node.create", json_incref(job->arguments));
 }
 
 void api_spawn(struct job *job)
@@ -126,10 +163,8 @@ static void delete_record(struct job *job)
 
     if (!record)
         return;
-    struct record_key key = record_key(DAEMON_PREFIX, record->name);
     json_t *transaction = transaction_create();
-    transaction_expect(transaction, key.text, record->revision);
-    transaction_delete(transaction, key.text);
+    daemon_record_replace(transaction, record, NULL);
     job->node_id = record->seat.node_id;
     job_commit(job, transaction, delete_record, on_deleted);
 }
@@ -137,4 +172,51 @@ static void delete_record(struct job *job)
 void api_stop(struct job *job)
 {
     job_sync(job, delete_record);
+}
+
+static void on_updated(struct job *job)
+{
+    job_reply(job, json_pack("{ss}", "name", job_text(job, "name")));
+}
+
+static int check_home(struct job *job, const struct daemon_record *record,
+                      struct placement_request request, struct error *error)
+{
+    struct seat seat;
+
+    if (json_is_true(json_object_get(job->arguments, "force")) ||
+        seating_is_lost(job->control, record))
+        return 0;
+    request.node_id = record->seat.node_id;
+    json_t *reason = seating_choose(job->control, &request, &seat, error);
+    if (!reason)
+        return FAIL(error, error->code, "'%s' would have to move: %s", record->name, error->text);
+    json_decref(reason);
+    return 0;
+}
+
+static void update_record(struct job *job)
+{
+    const struct daemon_record *record = job_daemon(job, "name");
+    struct seating seating;
+    struct error error;
+
+    if (!record)
+        return;
+    seating_init(&seating, job->control, record);
+    if (read_wishes(job->arguments, &seating.request, &error) < 0 ||
+        check_home(job, record, seating.request, &error) < 0) {
+        job_refuse(job, &error);
+        return;
+    }
+    json_t *document = json_deep_copy(record->document);
+    json_t *transaction = transaction_create();
+    json_object_update_new(document, wishes_to_json(&seating.request));
+    daemon_record_replace(transaction, record, document);
+    job_commit(job, transaction, update_record, on_updated);
+}
+
+void api_update(struct job *job)
+{
+    job_sync(job, update_record);
 }

@@ -1,6 +1,8 @@
-/* lookup, ls, show and nodes: answers from the directory, which work without the store too. */
+/* lookup, ls and show: answers from the directory, which work without the store too. */
 #include "control/api/api.h"
+#include "control/cluster/heartbeat.h"
 #include "control/cluster/peers.h"
+#include "control/cluster/seating.h"
 #include "dataplane/transport/json_fields.h"
 
 #define PAGE_DAEMONS 128 /* with the longest names and the most edges, this still fits a call */
@@ -10,9 +12,9 @@ json_t *api_describe_daemon(struct control *control, const struct daemon_record 
 {
     const struct directory *directory = &control->directory;
     const struct node_record *node = directory_node(directory, record->seat.node_id);
-    const char *state = !directory_owner(directory, record) ? "lost"
-                        : record->move.id                   ? "moving"
-                                                            : "running";
+    const char *state = seating_is_lost(control, record) ? "pending"
+                        : record->move.id                ? "moving"
+                                                         : "running";
     json_t *edges = json_array();
 
     for (unsigned i = 0; i < record->edge_count; i++) {
@@ -20,10 +22,12 @@ json_t *api_describe_daemon(struct control *control, const struct daemon_record 
         if (to)
             json_array_append_new(edges, json_string(to->name));
     }
-    return json_pack("{ss ss ss? si so sI sn ss so}", "name", record->name, "kind", record->kind,
-                     "node", node ? node->name : NULL, "worker", record->seat.worker, "origin",
-                     id_to_json(record->origin), "epoch", (json_int_t)record->epoch, "seq", "state",
-                     state, "edges", edges);
+    return json_pack("{ss ss ss? si so sI sn ss so sO? sO?}", "name", record->name, "kind",
+                     record->kind, "node", node ? node->name : NULL, "worker", record->seat.worker,
+                     "origin", id_to_json(record->origin), "epoch", (json_int_t)record->epoch,
+                     "seq", "state", state, "edges", edges, "restarts",
+                     json_object_get(record->document, "restarts"), "placement",
+                     json_object_get(record->document, "placement"));
 }
 
 static void look_up(struct job *job)
@@ -34,13 +38,13 @@ static void look_up(struct job *job)
         return;
     const struct node_record *node = directory_owner(&job->control->directory, record);
     if (!node) {
-        job_fail(job, -EOWNERDEAD, DAEMON_LOST_FORMAT, record->name);
+        job_fail(job, -ENOTCONN, DAEMON_PENDING_FORMAT, record->name, record->name);
         return;
     }
-    job_reply(job,
-              json_pack("{so sI so si so}", "origin", id_to_json(record->origin), "epoch",
-                        (json_int_t)record->epoch, "node_id", id_to_json(node->node_id), "worker",
-                        record->seat.worker, "contacts", contacts_to_json(&node->contacts)));
+    job_reply(job, json_pack("{so sI sI so si so}", "origin", id_to_json(record->origin), "life",
+                             (json_int_t)record->life, "epoch", (json_int_t)record->epoch,
+                             "node_id", id_to_json(node->node_id), "worker", record->seat.worker,
+                             "contacts", contacts_to_json(&node->contacts)));
 }
 
 void api_lookup(struct job *job)
@@ -102,7 +106,7 @@ static void inspect(struct job *job, struct daemon_record **records, size_t coun
     for (uint32_t i = 0; i < shares.capacity; i++) {
         json_t *origins = shares.slots[i].value;
         const struct node_record *node = directory_node(&control->directory, shares.slots[i].key);
-        if (origins && node) {
+        if (origins && node && heartbeat_health(control, node->node_id) != HEALTH_UNREACHABLE) {
             job->pending++;
             peers_call(control, node, "node.inspect",
                        json_pack("{sO sb}", "origins", origins, "horizon", horizon),
@@ -147,51 +151,31 @@ void api_ls(struct job *job)
 
 static void reply_with_daemon(struct job *job)
 {
-    job_reply(job, json_incref(json_object_iter_value(json_object_iter(job->result))));
+    json_t *daemon = json_object_iter_value(json_object_iter(job->result));
+    const struct daemon_record *record =
+        directory_daemon(&job->control->directory, job->key.origin);
+
+    /* Settings may hold secrets. */
+    if (record && job->caller.peer.role >= ROLE_OPERATOR)
+        json_object_set_new(daemon, "spec",
+                            json_pack("{ss ss ss ss sO sI}", "require", record->require, "prefer",
+                                      record->prefer, "group", record->group, "filter",
+                                      record->filter, "settings", record->settings, "ring_bytes",
+                                      (json_int_t)record->ring_bytes));
+    job_reply(job, json_incref(daemon));
 }
 
 static void show_daemon(struct job *job)
 {
     struct daemon_record *record = job_daemon(job, "name");
 
-    if (record)
-        inspect(job, &record, 1, true, reply_with_daemon);
+    if (!record)
+        return;
+    job->key.origin = record->origin;
+    inspect(job, &record, 1, true, reply_with_daemon);
 }
 
 void api_show(struct job *job)
 {
     job_try_sync(job, show_daemon);
-}
-
-static json_t *describe_node(struct control *control, const struct node_record *node)
-{
-    json_t *addresses = json_array();
-    json_t *kinds = json_array();
-    const char *kind;
-    json_t *ignored;
-
-    for (unsigned i = 0; i < node->contacts.count; i++)
-        json_array_append_new(addresses,
-                              json_string(address_format(node->contacts.items[i].address).text));
-    json_object_foreach(node->kinds, kind, ignored)
-        json_array_append_new(kinds, json_string(kind));
-    return json_pack(
-        "{ss so ss si si so so sO}", "name", node->name, "node_id", id_to_json(node->node_id),
-        "state", directory_is_live(&control->directory, node) ? "up" : "down", "workers",
-        node->workers, "daemons", directory_occupancy(&control->directory, node)->daemons,
-        "addresses", addresses, "kinds", kinds, "tags", node->tags);
-}
-
-static void list_nodes(struct job *job)
-{
-    json_t *nodes = json_array();
-
-    DIRECTORY_FOREACH_NODE(node, &job->control->directory)
-        json_array_append_new(nodes, describe_node(job->control, node));
-    job_reply(job, json_pack("{so sb}", "nodes", nodes, "stale", job->stale));
-}
-
-void api_nodes(struct job *job)
-{
-    job_try_sync(job, list_nodes);
 }

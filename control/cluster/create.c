@@ -39,17 +39,21 @@ static void on_committed(void *argument, json_t *result, const struct error *err
 
 static json_t *describe(struct job *job, const struct tenant *tenant, size_t ring_bytes)
 {
-    const struct identity *node = &job->control->config->credentials->identity;
+    static const char *const requested[] = {"kind",   "require",  "prefer",   "group",
+                                            "filter", "settings", "placement"};
+    const struct identity *vault = &job->control->config->credentials->vault;
     struct seat seat = control_seat(job->control, tenant->worker);
     uint8_t sealed[SEALED_SEED_SIZE];
 
-    INVARIANT(identity_seal(&tenant->identity, node->public_key, sealed));
-    return json_pack(
-        "{si ss ss sO sI so so si so s[]}", "version", RECORD_VERSION, "kind",
-        job_text(job, "kind"), "require", job_text(job, "require"), "settings",
-        json_object_get(job->arguments, "settings"), "ring_bytes", (json_int_t)ring_bytes,
-        "public_key", bytes_to_json(tenant->identity.public_key, PUBLIC_KEY_SIZE), "sealed_key",
-        bytes_to_json(sealed, sizeof(sealed)), "epoch", 1, "seat", seat_to_json(&seat), "edges");
+    INVARIANT(identity_seal(&tenant->identity, vault->public_key, sealed));
+    json_t *document = json_pack("{si sI so so si si si so s[]}", "version", RECORD_VERSION,
+                                 "ring_bytes", (json_int_t)ring_bytes, "public_key",
+                                 bytes_to_json(tenant->identity.public_key, PUBLIC_KEY_SIZE),
+                                 "sealed_key", bytes_to_json(sealed, sizeof(sealed)), "epoch", 1,
+                                 "life", 1, "restarts", 0, "seat", seat_to_json(&seat), "edges");
+    for (size_t i = 0; i < ARRAY_LENGTH(requested); i++)
+        json_object_set(document, requested[i], json_object_get(job->arguments, requested[i]));
+    return document;
 }
 
 static void on_instance(struct order *order)
@@ -84,19 +88,20 @@ void tenants_create(struct job *job)
     }
     identity_generate(&identity);
     job->key = (struct move_key){identity_origin(identity.public_key), 1, 0};
-    struct order *order = order_about(ORDER_SPAWN, (unsigned)request.worker, &job->key);
-    if (tenant_prepare_order(control, request.name, request.kind, request.settings, order, &error) <
-        0) {
+    struct order *order = order_about(ORDER_SPAWN, (unsigned)request.placement.worker, &job->key);
+    if (tenant_prepare_order(control, request.name, request.placement.kind, request.settings, order,
+                             &error) < 0) {
         order_destroy(order);
         job_refuse(job, &error);
     } else {
         memcpy(order->daemon.spec.public_key, identity.public_key, PUBLIC_KEY_SIZE);
         order->daemon.spec.ring_bytes =
             request.ring_bytes ? request.ring_bytes : control->config->daemons->output_ring_bytes;
+        order->daemon.spec.life = 1;
         order->daemon.seed = random_id();
         order->done = on_instance;
         order->argument = job;
-        tenant_adopt(control, &identity, 1, order->worker)->spawning = true;
+        tenant_adopt(control, &identity, 1, 1, order->worker)->spawning = true;
         control_order(control, order);
     }
     identity_wipe(&identity);

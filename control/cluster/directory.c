@@ -3,6 +3,7 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "common/text.h"
+#include "control/cluster/signed_announcement.h"
 
 static int compare_nodes(const struct node_record *a, const struct node_record *b)
 {
@@ -50,16 +51,18 @@ static void add_node(struct directory *directory, struct node_record *node)
     push_id(&directory->changed_nodes, node->node_id);
 }
 
-static void count_seat(struct directory *directory, const struct seat *seat, int change)
+static void count_daemon(struct directory *directory, const struct daemon_record *daemon,
+                         int change)
 {
-    struct occupancy *occupancy = map_get(&directory->occupancies, seat->incarnation);
+    uint64_t node_id = daemon->seat.node_id;
+    unsigned *count = map_get(&directory->daemon_counts, node_id);
 
-    if (!occupancy)
-        map_put(&directory->occupancies, seat->incarnation, occupancy = NEW(struct occupancy));
-    occupancy->on_worker[seat->worker] += (unsigned)change;
-    occupancy->daemons += (unsigned)change;
-    if (occupancy->daemons == 0)
-        free(map_remove(&directory->occupancies, seat->incarnation));
+    if (!count)
+        map_put(&directory->daemon_counts, node_id, count = NEW(unsigned));
+    *count += (unsigned)change;
+    if (*count == 0)
+        free(map_remove(&directory->daemon_counts, node_id));
+    fleet_count(directory->fleet, node_id, daemon->seat.worker, daemon->group, change);
 }
 
 static void add_feeder(struct directory *directory, uint64_t to, uint64_t from)
@@ -100,7 +103,7 @@ static void remove_daemon(struct directory *directory, struct daemon_record *dae
 {
     RB_REMOVE(daemon_tree, &directory->daemons, daemon);
     map_remove(&directory->daemons_by_origin, daemon->origin);
-    count_seat(directory, &daemon->seat, -1);
+    count_daemon(directory, daemon, -1);
     for (unsigned i = 0; i < daemon->edge_count; i++)
         remove_feeder(directory, daemon->edges[i].origin, daemon->origin);
     mark_daemon(directory, daemon->origin);
@@ -111,7 +114,7 @@ static void add_daemon(struct directory *directory, struct daemon_record *daemon
 {
     RB_INSERT(daemon_tree, &directory->daemons, daemon);
     map_put(&directory->daemons_by_origin, daemon->origin, daemon);
-    count_seat(directory, &daemon->seat, 1);
+    count_daemon(directory, daemon, 1);
     for (unsigned i = 0; i < daemon->edge_count; i++)
         add_feeder(directory, daemon->edges[i].origin, daemon->origin);
     mark_daemon(directory, daemon->origin);
@@ -148,15 +151,42 @@ static bool apply_daemon(struct directory *directory, const char *name, const ch
     return true;
 }
 
+static void keep_document(json_t *documents, const char *name, const char *value)
+{
+    if (value)
+        json_object_set_new(documents, name, json_loads(value, 0, NULL));
+    else
+        json_object_del(documents, name);
+}
+
 static bool apply_live(struct directory *directory, const char *name, const char *value,
                        int64_t revision)
 {
-    if (!directory->live)
-        directory->live = json_object();
-    if (value)
-        json_object_set_new(directory->live, name, json_true());
-    else
-        json_object_del(directory->live, name);
+    const struct node_record *node = directory_node_named(directory, name);
+
+    keep_document(directory->announcements, name, value);
+    if (node)
+        push_id(&directory->changed_nodes, node->node_id);
+    return true;
+}
+
+static bool apply_revoked(struct directory *directory, const char *name, const char *value,
+                          int64_t revision)
+{
+    keep_document(directory->revoked, name, value);
+    directory->revoked_grew = true;
+    return true;
+}
+
+static bool apply_leader(struct directory *directory, const char *name, const char *value,
+                         int64_t revision)
+{
+    json_t *document = value ? json_loads(value, 0, NULL) : NULL;
+
+    if (!seat_from_json(json_object_get(document, "seat"), &directory->leader))
+        directory->leader = (struct seat){0};
+    directory->leader_revision = value ? revision : 0;
+    json_decref(document);
     return true;
 }
 
@@ -174,10 +204,8 @@ void directory_apply(struct directory *directory, const char *key, const char *v
         const char *prefix;
         bool (*apply)(struct directory *, const char *, const char *, int64_t);
     } families[] = {
-        {DAEMON_PREFIX, apply_daemon},
-        {NODE_PREFIX, apply_node},
-        {LIVE_PREFIX, apply_live},
-        {GRAPH_KEY, apply_graph},
+        {DAEMON_PREFIX, apply_daemon},   {NODE_PREFIX, apply_node},  {LIVE_PREFIX, apply_live},
+        {REVOKED_PREFIX, apply_revoked}, {LEADER_KEY, apply_leader}, {GRAPH_KEY, apply_graph},
     };
 
     for (size_t i = 0; i < ARRAY_LENGTH(families); i++) {
@@ -188,6 +216,12 @@ void directory_apply(struct directory *directory, const char *key, const char *v
     }
 }
 
+void directory_init(struct directory *directory, struct fleet *fleet)
+{
+    *directory = (struct directory){
+        .fleet = fleet, .announcements = json_object(), .revoked = json_object()};
+}
+
 void directory_free(struct directory *directory)
 {
     while (!RB_EMPTY(&directory->daemons))
@@ -196,16 +230,38 @@ void directory_free(struct directory *directory)
         remove_node(directory, RB_ROOT(&directory->nodes));
     map_free(&directory->nodes_by_id);
     map_free(&directory->daemons_by_origin);
-    map_free(&directory->occupancies);
+    map_free(&directory->daemon_counts);
     map_free(&directory->feeders);
-    json_decref(directory->live);
+    json_decref(directory->announcements);
+    json_decref(directory->revoked);
+    fleet_destroy(directory->fleet);
     buffer_free(&directory->changed_nodes);
     buffer_free(&directory->changed_daemons);
 }
 
+/* Only now are both of a node's keys sure to be of the same moment. */
+static void take_announcement(struct directory *directory, struct node_record *node)
+{
+    json_t *signed_form = json_object_get(directory->announcements, node->name);
+    struct error error;
+
+    json_decref(node->announcement);
+    node->announcement = signed_form ? announcement_verify(signed_form, node, &error) : NULL;
+    if (fleet_put(directory->fleet, node->node_id, node->name, node->announcement, &error) < 0 ||
+        (signed_form && !node->announcement))
+        log_warning("ignoring the announcement of node '%s': %s", node->name, error.text);
+}
+
 bool directory_next_changed_node(struct directory *directory, uint64_t *node_id)
 {
-    return pop_id(&directory->changed_nodes, node_id);
+    if (!pop_id(&directory->changed_nodes, node_id))
+        return false;
+    struct node_record *node = directory_node(directory, *node_id);
+    if (node)
+        take_announcement(directory, node);
+    else
+        fleet_remove(directory->fleet, *node_id);
+    return true;
 }
 
 bool directory_next_changed_daemon(struct directory *directory, uint64_t *origin)
@@ -234,18 +290,11 @@ struct node_record *directory_node_after(struct directory *directory, const char
     return node && compare_nodes(node, &probe) == 0 ? RB_NEXT(node_tree, NULL, node) : node;
 }
 
-bool directory_is_live(const struct directory *directory, const struct node_record *node)
+unsigned directory_count_daemons(const struct directory *directory, uint64_t node_id)
 {
-    return json_object_get(directory->live, node->name) != NULL;
-}
+    const unsigned *count = map_get(&directory->daemon_counts, node_id);
 
-const struct occupancy *directory_occupancy(const struct directory *directory,
-                                            const struct node_record *node)
-{
-    static const struct occupancy empty;
-    const struct occupancy *occupancy = map_get(&directory->occupancies, node->incarnation);
-
-    return occupancy ? occupancy : &empty;
+    return count ? *count : 0;
 }
 
 struct daemon_record *directory_daemon(const struct directory *directory, uint64_t origin)
@@ -270,11 +319,21 @@ struct daemon_record *directory_daemon_after(struct directory *directory, const 
                                                           : daemon;
 }
 
-size_t directory_count_feeders(const struct directory *directory, uint64_t origin)
+const uint64_t *directory_feeders(const struct directory *directory, uint64_t origin, size_t *count)
 {
     const struct buffer *feeders = map_get(&directory->feeders, origin);
 
-    return feeders ? feeders->length / sizeof(origin) : 0;
+    *count = feeders ? feeders->length / sizeof(origin) : 0;
+    return feeders ? (const uint64_t *)feeders->data : NULL;
+}
+
+bool directory_is_revoked(const struct directory *directory,
+                          const uint8_t public_key[PUBLIC_KEY_SIZE])
+{
+    char hex[2 * PUBLIC_KEY_SIZE + 1];
+
+    text_from_bytes(hex, public_key, PUBLIC_KEY_SIZE);
+    return json_object_get(directory->revoked, hex) != NULL;
 }
 
 struct node_record *directory_seat_node(const struct directory *directory, const struct seat *seat)

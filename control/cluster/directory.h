@@ -1,34 +1,33 @@
 /*
  * This node's copy of the store, parsed and indexed. It keeps working while the store is away.
- * Pointers into it hold until the control core next receives something. All zeros is an empty one.
+ * Pointers into it hold until the control core next receives something.
  */
 #pragma once
 
 #include "common/map.h"
 #include "control/cluster/records.h"
-
-#define DAEMON_LOST_FORMAT \
-    "'%s' was lost when its node restarted: remove it with `meshctl stop`, and spawn it again"
-
-/* How many daemons one incarnation of a node has. */
-struct occupancy {
-    unsigned daemons;
-    unsigned on_worker[WORKERS_MAX];
-};
+#include "control/placement/fleet.h"
 
 struct directory {
     RB_HEAD(node_tree, node_record) nodes;
     RB_HEAD(daemon_tree, daemon_record) daemons;
     struct map nodes_by_id;
     struct map daemons_by_origin;
-    struct map occupancies; /* by incarnation */
-    struct map feeders;     /* by origin: a buffer of the origins with an edge to it */
-    json_t *live;           /* the names of the nodes that hold a lease, as keys */
+    struct map daemon_counts; /* by node id */
+    struct map feeders;       /* by origin: a buffer of the origins with an edge to it */
+    struct fleet *fleet;      /* kept in step with the announcements and the daemons' seats */
+    json_t *announcements;    /* signed, by node name */
+    json_t *revoked;          /* by public key */
+    bool revoked_grew;
+    struct seat leader;
+    int64_t leader_revision; /* 0 if there is none */
     int64_t graph_revision;
     struct buffer changed_nodes;
     struct buffer changed_daemons;
 };
 
+/* Takes over the fleet. */
+void directory_init(struct directory *directory, struct fleet *fleet);
 void directory_apply(struct directory *directory, const char *key, const char *value,
                      int64_t revision);
 void directory_free(struct directory *directory);
@@ -42,14 +41,16 @@ struct node_record *directory_node(const struct directory *directory, uint64_t n
 struct node_record *directory_node_named(struct directory *directory, const char *name);
 /* In order of name, from "". */
 struct node_record *directory_node_after(struct directory *directory, const char *name);
-bool directory_is_live(const struct directory *directory, const struct node_record *node);
-const struct occupancy *directory_occupancy(const struct directory *directory,
-                                            const struct node_record *node);
+unsigned directory_count_daemons(const struct directory *directory, uint64_t node_id);
 
 struct daemon_record *directory_daemon(const struct directory *directory, uint64_t origin);
 struct daemon_record *directory_daemon_named(struct directory *directory, const char *name);
 struct daemon_record *directory_daemon_after(struct directory *directory, const char *name);
-size_t directory_count_feeders(const struct directory *directory, uint64_t origin);
+/* The origins of the daemons with an edge to this one. */
+const uint64_t *directory_feeders(const struct directory *directory, uint64_t origin,
+                                  size_t *count);
+bool directory_is_revoked(const struct directory *directory,
+                          const uint8_t public_key[PUBLIC_KEY_SIZE]);
 
 /* NULL if the seat's node has restarted since, which loses what sat there. */
 struct node_record *directory_seat_node(const struct directory *directory, const struct seat *seat);

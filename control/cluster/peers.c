@@ -4,19 +4,8 @@
 #include "common/log.h"
 
 #define RETRY_FIRST (100 * MILLISECOND)
-#define RETRY_DOUBLINGS 7
-
-struct peer_link {
-    struct control *control;
-    uint64_t node_id;
-    uint64_t incarnation;
-    struct session_user user;
-    struct session *session;
-    struct session *better;  /* being dialed, on paths that the node prefers */
-    struct session *retired; /* replaced by a better one, and ended once nothing needs it */
-    struct timer timer;
-    unsigned tries;
-};
+#define REDIAL_DOUBLINGS 3
+#define UPGRADE_DOUBLINGS 7
 
 static void announce_route(struct peer_link *link, uint64_t session)
 {
@@ -33,7 +22,7 @@ static void on_timer(struct timer *timer);
 static void come_back_later(struct peer_link *link)
 {
     control_after(link->control, &link->timer, RETRY_FIRST << link->tries, on_timer);
-    link->tries = MIN(link->tries + 1, RETRY_DOUBLINGS);
+    link->tries = MIN(link->tries + 1, link->session ? UPGRADE_DOUBLINGS : REDIAL_DOUBLINGS);
 }
 
 /* Dials the node, or with an open session only the paths that are better than its own. */
@@ -148,11 +137,20 @@ void peers_reconcile(struct control *control, uint64_t node_id)
         return;
     if (!link) {
         link = NEW(struct peer_link);
-        *link = (struct peer_link){control, node_id, .user = {on_opened, on_ended}};
+        *link = (struct peer_link){control, node_id, .user = {on_opened, on_ended},
+                                   .heard_at = control_now(control)};
         map_put(&control->peers, node_id, link);
         dial(link);
     }
     link->incarnation = node->incarnation;
+}
+
+void peers_on_sign_of_life(struct control *control, uint64_t node_id)
+{
+    struct peer_link *link = map_get(&control->peers, node_id);
+
+    if (link && !link->session)
+        dial(link);
 }
 
 void peers_free(struct control *control)

@@ -2,64 +2,35 @@
 
 #include "common/heap.h"
 #include "common/log.h"
+#include "control/cluster/load.h"
+#include "control/cluster/signed_announcement.h"
 #include "control/store/store.h"
 #include "dataplane/transport/json_fields.h"
 
 #define RENEWALS_PER_LEASE 4
+#define LEASE_SHORTEST_MS 1000
 #define RETRY_DELAY (100 * MILLISECOND)
 
 struct presence {
     struct control *control;
     json_int_t lease; /* or 0 */
+    bool announced;   /* under that lease */
     bool busy;        /* a request is on its way */
     bool joined;      /* ever */
     bool warned;      /* of the current outage */
     bool withdrawn;
+    struct load_meter load;
     struct timer timer;
 };
 
 static uint64_t lease_ms(const struct presence *presence)
 {
-    return presence->control->config->transport->timeout_ms;
+    return MAX(presence->control->config->cluster->unreachable_ms, LEASE_SHORTEST_MS);
 }
 
-static json_t *describe(const struct control *control)
+static struct node_record *own_record(struct control *control)
 {
-    const struct control_config *config = control->config;
-    json_t *kinds = json_object();
-    json_t *tags = json_array();
-
-    for (unsigned i = 0; i < config->kinds->count; i++) {
-        const struct mesh_kind *kind = &config->kinds->items[i];
-        json_object_set_new(kinds, kind->name,
-                            json_string(kind->requirements ? kind->requirements : ""));
-    }
-    for (unsigned i = 0; i < config->tag_count; i++)
-        json_array_append_new(tags, json_string(config->tags[i]));
-    return json_pack("{si so so si sI so so so}", "version", RECORD_VERSION, "public_key",
-                     bytes_to_json(config->credentials->identity.public_key, PUBLIC_KEY_SIZE),
-                     "incarnation", id_to_json(control->endpoint.incarnation), "workers",
-                     config->workers, "max_daemons", (json_int_t)config->daemons->max_daemons,
-                     "contacts", contacts_to_json(&config->contacts), "kinds", kinds, "tags", tags);
-}
-
-static void step(struct timer *timer);
-
-static void on_answer(void *argument, json_t *result, const struct error *error)
-{
-    struct presence *presence = argument;
-    struct control *control = presence->control;
-    json_t *granted = json_object_get(result, "lease");
-    uint64_t delay = error     ? RETRY_DELAY
-                     : granted ? 0
-                               : lease_ms(presence) * MILLISECOND / RENEWALS_PER_LEASE;
-
-    presence->busy = false;
-    if (granted)
-        presence->lease = json_integer_value(granted);
-    if (error && error->code == -ENOENT)
-        presence->lease = 0;
-    control_after(control, &presence->timer, delay, step);
+    return directory_node_named(&control->directory, control_name(control));
 }
 
 static bool is_this_process(const struct control *control, const struct node_record *node)
@@ -68,22 +39,106 @@ static bool is_this_process(const struct control *control, const struct node_rec
            node->incarnation == control->endpoint.incarnation;
 }
 
-static void claim(struct presence *presence, const struct node_record *node)
+/* Conditional on the record as this node last saw it, so that it never overwrites a rival's. */
+static json_t *begin_transaction(struct control *control)
 {
-    struct control *control = presence->control;
-    struct record_key key = record_key(NODE_PREFIX, control_name(control));
+    const struct node_record *node = own_record(control);
     json_t *transaction = transaction_create();
 
-    transaction_expect(transaction, key.text, node ? node->revision : 0);
-    transaction_put(transaction, key.text, describe(control), 0);
-    transaction_put(transaction, record_key(LIVE_PREFIX, control_name(control)).text,
-                    json_pack("{si}", "version", RECORD_VERSION), presence->lease);
-    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_answer, presence);
+    transaction_expect(transaction, record_key(NODE_PREFIX, control_name(control)).text,
+                       node ? node->revision : 0);
+    return transaction;
 }
 
-static bool has_rival(struct presence *presence, const struct node_record *node)
+static void put_record(const struct control *control, json_t *transaction, bool left)
+{
+    const struct control_config *config = control->config;
+
+    transaction_put(
+        transaction, record_key(NODE_PREFIX, control_name(control)).text,
+        json_pack("{si so so si so sb}", "version", RECORD_VERSION, "public_key",
+                  bytes_to_json(config->credentials->identity.public_key, PUBLIC_KEY_SIZE),
+                  "incarnation", id_to_json(control->endpoint.incarnation), "workers",
+                  config->workers, "contacts", contacts_to_json(&config->contacts), "left", left),
+        0);
+}
+
+static void announce(struct presence *presence, call_done *done)
 {
     struct control *control = presence->control;
+    const struct control_config *config = control->config;
+    json_t *transaction = begin_transaction(control);
+    json_t *announcement = announcement_create(
+        &(struct self_description){config->workers, config->daemons->max_daemons, config->kinds,
+                                   config->tags, config->tag_count, config->metadata});
+
+    json_object_set_new(announcement, "load_percent", load_meter_read(&presence->load));
+    if (!is_this_process(control, own_record(control)))
+        put_record(control, transaction, false);
+    transaction_put(transaction, record_key(LIVE_PREFIX, control_name(control)).text,
+                    announcement_sign(announcement, &config->credentials->identity,
+                                      control->endpoint.incarnation),
+                    presence->lease);
+    json_decref(announcement);
+    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, done, presence);
+}
+
+static void step(struct timer *timer);
+
+static void come_back(struct presence *presence, const struct error *error, uint64_t delay)
+{
+    presence->busy = false;
+    if (error && error->code == -ENOENT) {
+        presence->lease = 0;
+        presence->announced = false;
+    }
+    control_after(presence->control, &presence->timer, error ? RETRY_DELAY : delay, step);
+}
+
+static uint64_t renewal_interval(const struct presence *presence)
+{
+    return lease_ms(presence) * MILLISECOND / RENEWALS_PER_LEASE;
+}
+
+static void on_granted(void *argument, json_t *result, const struct error *error)
+{
+    struct presence *presence = argument;
+
+    presence->lease = json_integer_value(json_object_get(result, "lease"));
+    come_back(presence, error, 0);
+}
+
+static void on_announced(void *argument, json_t *result, const struct error *error)
+{
+    struct presence *presence = argument;
+    struct control *control = presence->control;
+    struct error failure;
+
+    if (error && (error->code == -EMSGSIZE || error->code == -EINVAL)) {
+        error_format(&failure, error->code,
+                     "cannot announce this node's kinds, tags and metadata: %s", error->text);
+        control->driver.fatal(control->driver.driver, &failure);
+    }
+    presence->announced |= !error;
+    come_back(presence, error, renewal_interval(presence));
+}
+
+static void on_renewed(void *argument, json_t *result, const struct error *error)
+{
+    struct presence *presence = argument;
+    const struct node_record *node = own_record(presence->control);
+
+    if (!error && !presence->withdrawn && is_this_process(presence->control, node) &&
+        load_meter_differs(&presence->load, json_object_get(node->announcement, "load_percent")))
+        announce(presence, on_announced);
+    else
+        come_back(presence, error, renewal_interval(presence));
+}
+
+static bool has_rival(struct presence *presence)
+{
+    struct control *control = presence->control;
+    const struct node_record *node = own_record(control);
     struct error error;
 
     if (!node || is_this_process(control, node))
@@ -91,7 +146,7 @@ static bool has_rival(struct presence *presence, const struct node_record *node)
     if (presence->joined)
         error_format(&error, -EEXIST, "another process has joined as '%s', so this one stops",
                      node->name);
-    else if (node->node_id != control->node_id && directory_is_live(&control->directory, node))
+    else if (node->node_id != control->node_id && node->announcement)
         error_format(&error, -EEXIST,
                      "a running node with another key is named '%s': issue credentials under "
                      "another name, or stop that node",
@@ -106,21 +161,22 @@ static void step(struct timer *timer)
 {
     struct presence *presence = CONTAINER_OF(timer, struct presence, timer);
     struct control *control = presence->control;
-    const struct node_record *node =
-        directory_node_named(&control->directory, control_name(control));
+    const struct node_record *node = own_record(control);
+    /* A renewal that hangs must leave time for another. */
+    uint64_t timeout = MIN(2 * renewal_interval(presence), CALL_TIMEOUT);
 
-    if (!control->store->available || presence->withdrawn || has_rival(presence, node))
+    if (!control->store->available || presence->withdrawn || has_rival(presence))
         return;
     presence->busy = true;
     if (!presence->lease)
         store_request(control->store, STORE_GRANT,
                       json_pack("{sI}", "ttl_ms", (json_int_t)lease_ms(presence)), CALL_TIMEOUT,
-                      on_answer, presence);
-    else if (!is_this_process(control, node) || !directory_is_live(&control->directory, node))
-        claim(presence, node);
+                      on_granted, presence);
+    else if (!presence->announced || !is_this_process(control, node) || !node->announcement)
+        announce(presence, on_announced);
     else
         store_request(control->store, STORE_RENEW, json_pack("{sI}", "lease", presence->lease),
-                      CALL_TIMEOUT, on_answer, presence);
+                      timeout, on_renewed, presence);
 }
 
 struct presence *presence_create(struct control *control)
@@ -128,11 +184,13 @@ struct presence *presence_create(struct control *control)
     struct presence *presence = NEW(struct presence);
 
     presence->control = control;
+    load_meter_start(&presence->load, control);
     return presence;
 }
 
 void presence_destroy(struct presence *presence)
 {
+    load_meter_stop(&presence->load);
     timer_stop(&presence->control->timers, &presence->timer);
     free(presence);
 }
@@ -140,17 +198,15 @@ void presence_destroy(struct presence *presence)
 void presence_reconcile(struct presence *presence)
 {
     struct control *control = presence->control;
-    const struct node_record *node =
-        directory_node_named(&control->directory, control_name(control));
 
     if (presence->warned)
         log_info("reached the store");
     presence->warned = false;
-    if (is_this_process(control, node) && !presence->joined) {
+    if (is_this_process(control, own_record(control)) && !presence->joined) {
         presence->joined = true;
         control->driver.ready(control->driver.driver);
     }
-    if (!has_rival(presence, node) && !presence->busy && !timer_is_running(&presence->timer))
+    if (!has_rival(presence) && !presence->busy && !timer_is_running(&presence->timer))
         control_after(control, &presence->timer, 0, step);
 }
 
@@ -159,7 +215,7 @@ void presence_on_outage(struct presence *presence, const struct error *error)
     struct control *control = presence->control;
     bool refused = error->code == -EKEYREJECTED || error->code == -EKEYEXPIRED;
 
-    if (refused && !presence->joined)
+    if ((refused && !presence->joined) || error->code == -EKEYREVOKED)
         control->driver.fatal(control->driver.driver, error);
     else if (!presence->warned)
         log_warning("cannot reach the store, and will keep trying: %s", error->text);
@@ -168,8 +224,20 @@ void presence_on_outage(struct presence *presence, const struct error *error)
 
 void presence_withdraw(struct presence *presence)
 {
+    struct control *control = presence->control;
+
     presence->withdrawn = true;
+    if (is_this_process(control, own_record(control))) {
+        json_t *transaction = begin_transaction(control);
+        put_record(control, transaction, true);
+        store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, NULL, NULL);
+    }
     if (presence->lease)
-        store_request(presence->control->store, STORE_REVOKE,
-                      json_pack("{sI}", "lease", presence->lease), CALL_TIMEOUT, NULL, NULL);
+        store_request(control->store, STORE_REVOKE, json_pack("{sI}", "lease", presence->lease),
+                      CALL_TIMEOUT, NULL, NULL);
+}
+
+int64_t presence_lease(const struct presence *presence)
+{
+    return presence->announced && !presence->withdrawn ? presence->lease : 0;
 }

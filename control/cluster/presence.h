@@ -1,4 +1,6 @@
-/* This node's record in the store, and the lease that says it is alive. The control core's thread.
+/*
+ * This node's entry in the store: its record, and its announcement under the lease that says it is
+ * alive. The control core's thread.
  */
 #pragma once
 
@@ -10,5 +12,7 @@ void presence_destroy(struct presence *presence);
 /* The directory has changed, or the store is back. */
 void presence_reconcile(struct presence *presence);
 void presence_on_outage(struct presence *presence, const struct error *error);
-/* Gives the lease back, without waiting for an answer. */
+/* Says that the node is leaving and gives the lease back, without waiting for an answer. */
 void presence_withdraw(struct presence *presence);
+/* 0 unless the node is announced under it. */
+int64_t presence_lease(const struct presence *presence);

@@ -5,6 +5,7 @@
 #include "common/heap.h"
 #include "common/options.h"
 #include "common/text.h"
+#include "control/store/store.h"
 #include "dataplane/transport/json_fields.h"
 
 struct record_key record_key(const char *prefix, const char *name)
@@ -30,17 +31,16 @@ static bool read_node(struct node_record *node)
     json_t *document = node->document;
     uint64_t workers;
 
-    node->kinds = json_object_get(document, "kinds");
-    node->tags = json_object_get(document, "tags");
+    node->has_left = json_is_true(json_object_get(document, "left"));
     if (!field_bytes(document, "public_key", node->public_key, PUBLIC_KEY_SIZE) ||
         !field_id(document, "incarnation", &node->incarnation) ||
         !field_number(document, "workers", WORKERS_MAX, &workers) || workers == 0 ||
-        !field_number(document, "max_daemons", INT64_MAX, &node->max_daemons) ||
+
         !contacts_from_json(json_object_get(document, "contacts"), &node->contacts))
         return false;
     node->workers = (unsigned)workers;
     node->node_id = identity_node_id(node->public_key);
-    return json_is_object(node->kinds) && json_is_array(node->tags);
+    return true;
 }
 
 struct node_record *node_record_parse(const char *name, const char *value, int64_t revision)
@@ -57,6 +57,7 @@ struct node_record *node_record_parse(const char *name, const char *value, int64
 
 void node_record_free(struct node_record *node)
 {
+    json_decref(node->announcement);
     json_decref(node->document);
     free(node);
 }
@@ -67,7 +68,7 @@ json_t *seat_to_json(const struct seat *seat)
                      id_to_json(seat->incarnation), "worker", seat->worker);
 }
 
-static bool read_seat(json_t *object, struct seat *seat)
+bool seat_from_json(json_t *object, struct seat *seat)
 {
     uint64_t worker = 0;
     bool valid = field_id(object, "node_id", &seat->node_id) &&
@@ -100,19 +101,21 @@ static bool read_daemon(struct daemon_record *daemon)
     json_t *move = json_object_get(document, "move");
     uint64_t ring_bytes;
 
-    if (json_unpack(document, "{ss ss so}", "kind", &daemon->kind, "require", &daemon->require,
-                    "settings", &daemon->settings) < 0 ||
+    if (json_unpack(document, "{ss ss ss ss ss so}", "kind", &daemon->kind, "require",
+                    &daemon->require, "prefer", &daemon->prefer, "group", &daemon->group, "filter",
+                    &daemon->filter, "settings", &daemon->settings) < 0 ||
         !field_bytes(document, "public_key", daemon->public_key, PUBLIC_KEY_SIZE) ||
         !field_number(document, "ring_bytes", OUTPUT_RING_MAX, &ring_bytes) ||
-        !field_number(document, "epoch", INT64_MAX, &daemon->epoch) ||
-        !read_seat(json_object_get(document, "seat"), &daemon->seat) ||
+        !field_number(document, "epoch", INT64_MAX - 2, &daemon->epoch) ||
+        !field_number(document, "life", daemon->epoch, &daemon->life) ||
+        !seat_from_json(json_object_get(document, "seat"), &daemon->seat) ||
         !read_edges(daemon, json_object_get(document, "edges")))
         return false;
     daemon->origin = identity_origin(daemon->public_key);
     daemon->ring_bytes = ring_bytes;
     return !move || (field_id(move, "id", &daemon->move.id) &&
                      field_id(move, "orchestrator", &daemon->move.orchestrator) &&
-                     read_seat(json_object_get(move, "target"), &daemon->move.target));
+                     seat_from_json(json_object_get(move, "target"), &daemon->move.target));
 }
 
 struct daemon_record *daemon_record_parse(const char *name, const char *value, int64_t revision)
@@ -132,6 +135,18 @@ void daemon_record_free(struct daemon_record *daemon)
     json_decref(daemon->document);
     free(daemon->edges);
     free(daemon);
+}
+
+void daemon_record_replace(json_t *transaction, const struct daemon_record *record,
+                           json_t *document)
+{
+    struct record_key key = record_key(DAEMON_PREFIX, record->name);
+
+    transaction_expect(transaction, key.text, record->revision);
+    if (document)
+        transaction_put(transaction, key.text, document, 0);
+    else
+        transaction_delete(transaction, key.text);
 }
 
 void settings_pack(json_t *settings, struct buffer *packed)

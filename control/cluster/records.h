@@ -14,14 +14,16 @@
 #define RECORD_VERSION 1
 
 #define NODE_PREFIX "nodes/"
-#define LIVE_PREFIX "live/" /* exists under the node's lease */
+#define LIVE_PREFIX "live/" /* the node's announcement, under its lease */
+#define LEADER_KEY "leader" /* under the leader's lease */
+#define REVOKED_PREFIX "revoked/"
 #define DAEMON_PREFIX "daemons/"
 #define GRAPH_KEY                                                                   \
     "graph" /* written with each new edge, so that two cannot close a cycle at once \
              */
 
 struct record_key {
-    char text[16 + NAME_SIZE];
+    char text[32 + NAME_SIZE];
 };
 
 struct record_key record_key(const char *prefix, const char *name);
@@ -34,10 +36,9 @@ struct node_record {
     uint64_t incarnation;
     uint8_t public_key[PUBLIC_KEY_SIZE];
     unsigned workers;
-    uint64_t max_daemons;
     struct contacts contacts;
-    json_t *kinds; /* name: requirements. Both are borrowed from the document */
-    json_t *tags;
+    bool has_left;        /* it stopped in good order */
+    json_t *announcement; /* verified, and NULL unless this incarnation holds a lease */
     RB_ENTRY(node_record) link;
 };
 
@@ -57,13 +58,17 @@ struct daemon_record {
     char name[NAME_SIZE];
     int64_t revision;
     json_t *document;
-    const char *kind; /* borrowed, like the next two */
+    const char *kind; /* borrowed from the document, like the next five */
     const char *require;
+    const char *prefer;
+    const char *group;
+    const char *filter;
     json_t *settings;
     uint8_t public_key[PUBLIC_KEY_SIZE];
     uint64_t origin;
     size_t ring_bytes;
     uint64_t epoch;
+    uint64_t life; /* the epoch at which its state last started afresh */
     struct seat seat;
     struct {
         uint64_t id; /* 0 unless a move is intended */
@@ -81,7 +86,12 @@ struct daemon_record *daemon_record_parse(const char *name, const char *value, i
 void node_record_free(struct node_record *node);
 void daemon_record_free(struct daemon_record *daemon);
 
+/* Has the transaction replace the record if nobody else has, or with NULL delete it. */
+void daemon_record_replace(json_t *transaction, const struct daemon_record *record,
+                           json_t *document);
+
 json_t *seat_to_json(const struct seat *seat);
+bool seat_from_json(json_t *object, struct seat *seat);
 
 static inline bool seat_equal(const struct seat *a, const struct seat *b)
 {

@@ -1,8 +1,12 @@
 #include "control/cluster/tenants.h"
 
 #include "common/heap.h"
+#include "common/log.h"
 #include "common/text.h"
 #include "control/migration/migration.h"
+#include "dataplane/transport/json_fields.h"
+
+#define START_RETRY (5 * SECOND)
 
 struct seat control_seat(const struct control *control, unsigned worker)
 {
@@ -34,13 +38,25 @@ int tenant_prepare_order(struct control *control, const char *name, const char *
     return 0;
 }
 
+int tenant_prepare_order_for(struct control *control, const struct daemon_record *record,
+                             struct order *order, struct error *error)
+{
+    memcpy(order->daemon.spec.public_key, record->public_key, PUBLIC_KEY_SIZE);
+    order->daemon.spec.ring_bytes = record->ring_bytes;
+    order->daemon.spec.life = record->life;
+    return tenant_prepare_order(control, record->name, record->kind, record->settings, order,
+                                error);
+}
+
 struct tenant *tenant_adopt(struct control *control, const struct identity *identity,
-                            uint64_t epoch, unsigned worker)
+                            uint64_t epoch, uint64_t life, unsigned worker)
 {
     struct tenant *tenant = NEW(struct tenant);
 
     tenant->origin = identity_origin(identity->public_key);
+    tenant->control = control;
     tenant->epoch = epoch;
+    tenant->life = life;
     tenant->worker = worker;
     tenant->identity = *identity;
     tenant->has_edges = true; /* it may have brought some that have since been removed */
@@ -52,6 +68,7 @@ struct tenant *tenant_adopt(struct control *control, const struct identity *iden
 static void destroy(struct tenant *tenant)
 {
     INVARIANT(!tenant->outgoing);
+    timer_stop(&tenant->control->timers, &tenant->retry);
     identity_wipe(&tenant->identity);
     free(tenant);
 }
@@ -81,23 +98,72 @@ static void send_edges(struct control *control, struct tenant *tenant,
             directory_daemon(&control->directory, record->edges[i].origin);
         if (!to)
             continue;
-        struct edge_route route = {record->edges[i].id, to->origin, to->epoch, to->seat.node_id,
-                                   to->seat.worker};
+        struct edge_route route = {record->edges[i].id, to->origin,     to->epoch, to->life,
+                                   to->seat.node_id,    to->seat.worker};
         buffer_append(&order->data, &route, sizeof(route));
     }
     tenant->has_edges = order->data.length > 0;
     control_order(control, order);
 }
 
-/* A spawn that this node had given up on was committed after all. The daemon never ran. */
-static void retract(struct control *control, const struct daemon_record *record)
-{
-    struct record_key key = record_key(DAEMON_PREFIX, record->name);
-    json_t *transaction = transaction_create();
+static void start_instance(struct tenant *tenant, const struct daemon_record *record);
 
-    transaction_expect(transaction, key.text, record->revision);
-    transaction_delete(transaction, key.text);
-    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, NULL, NULL);
+static void on_retry(struct timer *timer)
+{
+    struct tenant *tenant = CONTAINER_OF(timer, struct tenant, retry);
+    struct control *control = tenant->control;
+
+    start_instance(tenant, directory_daemon(&control->directory, tenant->origin));
+    tenants_reconcile(control, tenant->origin);
+}
+
+static void on_instance(struct order *order)
+{
+    struct control *control = order->argument;
+    struct tenant *tenant = map_get(&control->tenants, order->key.origin);
+
+    if (!order->error.code || !tenant || tenant->epoch != order->key.epoch)
+        return;
+    log_warning("cannot start a daemon, and will try again: %s", order->error.text);
+    control_after(control, &tenant->retry, START_RETRY, on_retry);
+}
+
+static void start_instance(struct tenant *tenant, const struct daemon_record *record)
+{
+    struct order *order = order_for(tenant, ORDER_SPAWN);
+
+    order->daemon.seed = random_id();
+    order->done = on_instance;
+    order->argument = tenant->control;
+    tenant->has_edges = true;
+    if (tenant_prepare_order_for(tenant->control, record, order, &order->error) == 0) {
+        control_order(tenant->control, order);
+        return;
+    }
+    on_instance(order);
+    order_destroy(order);
+}
+
+/* The leader has placed it here, or a spawn that this node had given up on was stored after all. */
+static struct tenant *start_afresh(struct control *control, const struct daemon_record *record)
+{
+    uint8_t sealed[SEALED_SEED_SIZE];
+    struct identity identity;
+    struct tenant *tenant = NULL;
+
+    if (record->seat.worker < control->config->workers &&
+        field_bytes(record->document, "sealed_key", sealed, sizeof(sealed)) &&
+        identity_unseal(&identity, &control->config->credentials->vault, sealed) &&
+        memcmp(identity.public_key, record->public_key, PUBLIC_KEY_SIZE) == 0) {
+        log_info("starting '%s' afresh on worker %u", record->name, record->seat.worker);
+        tenant = tenant_adopt(control, &identity, record->epoch, record->life, record->seat.worker);
+        start_instance(tenant, record);
+    } else {
+        log_warning("cannot start '%s': its record is damaged, or is another cluster's",
+                    record->name);
+    }
+    identity_wipe(&identity);
+    return tenant;
 }
 
 static bool is_seated_here(const struct control *control, const struct daemon_record *record)
@@ -122,11 +188,10 @@ void tenants_reconcile(struct control *control, uint64_t origin)
     incoming_reconcile(control, origin, record);
 
     tenant = map_get(&control->tenants, origin);
-    if (!tenant) {
-        if (here && record->epoch == 1)
-            retract(control, record);
+    if (!tenant && here && record->epoch == record->life)
+        tenant = start_afresh(control, record);
+    if (!tenant)
         return;
-    }
     INVARIANT(record);
     tenant->spawning = false;
     send_edges(control, tenant, record);

@@ -6,6 +6,7 @@
 
 struct incoming {
     struct outcome outcome; /* has the control core and the key */
+    uint64_t life;
     unsigned worker;
     struct identity identity;
 };
@@ -70,7 +71,7 @@ static int admit(struct job *job, const struct daemon_record *record, struct inc
                  struct order *order, struct error *error)
 {
     struct control *control = job->control;
-    uint8_t *sealed = incoming->outcome.sealed_key;
+    uint8_t sealed[SEALED_SEED_SIZE];
 
     if (!field_bytes(job->arguments, "sealed_key", sealed, SEALED_SEED_SIZE) ||
         !identity_unseal(&incoming->identity, &control->config->credentials->identity, sealed) ||
@@ -78,12 +79,9 @@ static int admit(struct job *job, const struct daemon_record *record, struct inc
         return FAIL(error, -EACCES, "the source did not send the daemon's key");
     if (map_get(&control->incomings, record->origin))
         return FAIL(error, -EBUSY, "it has accepted this move already");
-    memcpy(order->daemon.spec.public_key, record->public_key, PUBLIC_KEY_SIZE);
-    order->daemon.spec.ring_bytes = record->ring_bytes;
     order->daemon.source_node = record->seat.node_id;
     order->daemon.source_worker = record->seat.worker;
-    return tenant_prepare_order(control, record->name, record->kind, record->settings, order,
-                                error);
+    return tenant_prepare_order_for(control, record, order, error);
 }
 
 static void decide(struct job *job)
@@ -100,6 +98,7 @@ static void decide(struct job *job)
     struct incoming *incoming = NEW(struct incoming);
     incoming->outcome.control = control;
     incoming->outcome.key = (struct move_key){record->origin, record->epoch, record->move.id};
+    incoming->life = record->life;
     incoming->worker = record->move.target.worker;
     struct order *order = order_about(ORDER_MOVE_EXPECT, incoming->worker, &incoming->outcome.key);
     if (admit(job, record, incoming, order, &error) < 0) {
@@ -138,9 +137,10 @@ void incoming_reconcile(struct control *control, uint64_t origin,
         return;
     struct move_key key = incoming->outcome.key;
     struct seat here = control_seat(control, incoming->worker);
-    if (record && record->epoch == key.epoch + 1 && seat_equal(&record->seat, &here)) {
+    if (record && record->epoch == key.epoch + 1 && record->life == incoming->life &&
+        seat_equal(&record->seat, &here)) {
         log_info("'%s' has moved here, to worker %u", record->name, incoming->worker);
-        tenant_adopt(control, &incoming->identity, record->epoch, incoming->worker);
+        tenant_adopt(control, &incoming->identity, record->epoch, record->life, incoming->worker);
     } else {
         control_order(control, order_about(ORDER_MOVE_CANCEL, incoming->worker, &key));
         control_order(control, order_about(ORDER_REMOVE, incoming->worker,

@@ -1,8 +1,6 @@
 /* What the three roles share: sorting their messages, and writing a move's outcome. */
 #include "control/migration/migration.h"
 
-#include "dataplane/transport/json_fields.h"
-
 /* Long enough for a write to be answered, and short enough not to keep a paused daemon waiting. */
 #define OUTCOME_RETRY (250 * MILLISECOND)
 
@@ -53,13 +51,11 @@ static void write_outcome(struct timer *timer)
     if (outcome->commit) {
         json_object_set_new(document, "epoch", json_integer((json_int_t)record->epoch + 1));
         json_object_set_new(document, "seat", seat_to_json(&record->move.target));
-        json_object_set_new(document, "sealed_key",
-                            bytes_to_json(outcome->sealed_key, SEALED_SEED_SIZE));
+        json_object_set(document, "placement",
+                        json_object_get(json_object_get(record->document, "move"), "placement"));
     }
-    struct record_key key = record_key(DAEMON_PREFIX, record->name);
     json_t *transaction = transaction_create();
-    transaction_expect(transaction, key.text, record->revision);
-    transaction_put(transaction, key.text, document, 0);
+    daemon_record_replace(transaction, record, document);
     store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, NULL, NULL);
 }
 

@@ -27,7 +27,6 @@ struct outcome {
     struct control *control;
     struct move_key key;
     bool commit;
-    uint8_t sealed_key[SEALED_SEED_SIZE]; /* for the target, in a commit */
     struct timer timer;
 };
 

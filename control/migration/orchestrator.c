@@ -1,8 +1,8 @@
 /* The node that was asked for a move: it stores the intent, paces the source, and answers. */
 #include "common/heap.h"
 #include "control/cluster/peers.h"
+#include "control/cluster/seating.h"
 #include "control/migration/migration.h"
-#include "control/placement/placement.h"
 #include "dataplane/transport/json_fields.h"
 
 /* The most phases that pass between two of the source's messages, and one to spare. */
@@ -74,27 +74,33 @@ static void on_intent_stored(struct job *job)
     move_send(session->connection, MOVE_TAKE_SNAPSHOT, &job->key, NULL, NULL, 0);
 }
 
-static bool choose_target(struct job *job, const struct daemon_record *record, struct seat *target)
+/* Gives the placement's reason, or fails the job. */
+static json_t *choose_target(struct job *job, const struct daemon_record *record,
+                             struct seat *target)
 {
-    struct placement_request request = {record->kind, record->require, NULL, WORKER_ANY,
-                                        &record->seat};
+    const struct node_record *node = NULL;
+    struct seating seating;
     struct error error;
     uint64_t worker;
 
+    seating_init(&seating, job->control, record);
+    seating.request.moving = true;
     if (json_object_get(job->arguments, "worker")) {
         if (!field_number(job->arguments, "worker", INT32_MAX, &worker)) {
             job_fail(job, -EINVAL, "a worker is a number from 0");
-            return false;
+            return NULL;
         }
-        request.worker = (int)worker;
-        request.node = directory_owner(&job->control->directory, record);
+        seating.request.worker = (int)worker;
+        seating.request.node_id = record->seat.node_id;
     }
-    if (json_object_get(job->arguments, "to") && !(request.node = job_node(job, "to")))
-        return false;
-    if (placement_choose(job->control, &request, target, &error) == 0)
-        return true;
-    job_fail(job, error.code, "cannot move '%s': %s", record->name, error.text);
-    return false;
+    if (json_object_get(job->arguments, "to") && !(node = job_node(job, "to")))
+        return NULL;
+    if (node)
+        seating.request.node_id = node->node_id;
+    json_t *reason = seating_choose(job->control, &seating.request, target, &error);
+    if (!reason)
+        job_fail(job, error.code, "cannot move '%s': %s", record->name, error.text);
+    return reason;
 }
 
 static void store_intent(struct job *job)
@@ -103,7 +109,10 @@ static void store_intent(struct job *job)
     const struct daemon_record *record = job_daemon(job, "name");
     struct seat target;
 
-    if (!record || !job_require_settled(job, record) || !choose_target(job, record, &target))
+    if (!record || !job_require_settled(job, record))
+        return;
+    json_t *reason = choose_target(job, record, &target);
+    if (!reason)
         return;
     job->key = (struct move_key){record->origin, record->epoch, random_id()};
     json_decref(job->result);
@@ -113,13 +122,12 @@ static void store_intent(struct job *job)
                             "epoch", (json_int_t)record->epoch + 1);
     json_t *document = json_deep_copy(record->document);
     json_object_set_new(document, "move",
-                        json_pack("{so so so}", "id", id_to_json(job->key.id), "orchestrator",
+                        json_pack("{so so so so}", "placement", reason, "id",
+                                  id_to_json(job->key.id), "orchestrator",
                                   id_to_json(job->control->node_id), "target",
                                   seat_to_json(&target)));
-    struct record_key key = record_key(DAEMON_PREFIX, record->name);
     json_t *transaction = transaction_create();
-    transaction_expect(transaction, key.text, record->revision);
-    transaction_put(transaction, key.text, document, 0);
+    daemon_record_replace(transaction, record, document);
     job_commit(job, transaction, store_intent, on_intent_stored);
 }
 

@@ -161,8 +161,8 @@ static void on_target_answered(void *argument, json_t *result, const struct erro
     }
     struct order *order = order_for(outgoing, ORDER_MOVE_START);
     order->start.identity = outgoing->tenant->identity;
-    order->start.target = (struct location){outgoing->outcome.key.epoch + 1, node->node_id,
-                                            outgoing->target.worker, node->contacts};
+    order->start.target = (struct location){outgoing->outcome.key.epoch + 1, outgoing->tenant->life,
+                                            node->node_id, outgoing->target.worker, node->contacts};
     order->done = on_started;
     order->argument = control;
     outgoing->state = OUTGOING_RUNNING;
@@ -174,7 +174,7 @@ static void ask_target(struct outgoing *outgoing)
     struct control *control = outgoing->outcome.control;
     const struct move_key *key = &outgoing->outcome.key;
     const struct node_record *node = directory_seat_node(&control->directory, &outgoing->target);
-    uint8_t *sealed = outgoing->outcome.sealed_key;
+    uint8_t sealed[SEALED_SEED_SIZE];
 
     timer_stop(&control->timers, &outgoing->deadline);
     outgoing->state = OUTGOING_ASKING;
@@ -279,17 +279,17 @@ void outgoing_reconcile(struct control *control, struct tenant *tenant,
 
     if (!outgoing || record_intends(record, &outgoing->outcome.key))
         return;
-    bool stays = record && record->epoch == tenant->epoch;
+    bool lives = record && record->life == tenant->life;
     /* A directory that was away may have missed the commit and show a still later owner. */
-    bool committed = record && !stays;
-    if (!record)
-        error_format(&outgoing->failure, -ENOENT, "it was stopped");
+    bool committed = lives && record->epoch > tenant->epoch;
+    if (!lives)
+        error_format(&outgoing->failure, -ENOENT, "it was stopped, or given up for lost");
     if (committed)
         log_info("'%s' has moved away", record->name);
-    else if (record)
+    else if (lives)
         log_warning("the move of '%s' failed: %s", record->name, outgoing->failure.text);
 
-    struct order *order = order_for(outgoing, record ? ORDER_MOVE_SETTLE : ORDER_REMOVE);
+    struct order *order = order_for(outgoing, lives ? ORDER_MOVE_SETTLE : ORDER_REMOVE);
     order->committed = committed;
     order->done = on_settled;
     order->argument = control;

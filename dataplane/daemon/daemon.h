@@ -16,6 +16,7 @@ struct inlet;
 struct producer {
     uint64_t id;
     uint64_t upstream; /* the origin of the daemon behind an edge, or 0 */
+    uint64_t upstream_life;
     uint64_t position; /* its last event that has taken effect */
     bool observed;     /* an event of the edge has come, so it is part of the horizon */
 
@@ -60,8 +61,8 @@ const char *daemon_failure(const struct daemon *daemon, int status);
 uint64_t daemon_next_timer(const struct daemon *daemon, unsigned *timer);
 
 /* inputs.c */
-struct producer *daemon_admit(struct daemon *daemon, uint64_t id, uint64_t upstream,
-                              uint64_t position);
+/* Takes the part of `state` that is state. */
+struct producer *daemon_admit(struct daemon *daemon, const struct producer *state);
 void daemon_forget(struct daemon *daemon, struct producer *producer);
 void daemon_fire(struct daemon *daemon, unsigned timer, uint64_t wall);
 /*
@@ -74,6 +75,10 @@ int daemon_process(struct daemon *daemon, struct producer *producer, struct read
 int daemon_replay(struct daemon *daemon, struct reader *record);
 
 /* snapshot.c */
+#define PRODUCER_WIRE_SIZE 33
+void producer_write(struct writer *writer, const struct producer *producer);
+/* Admits the producer that comes next, unless it is malformed or known already. */
+bool producer_read(struct reader *reader, struct daemon *daemon);
 int daemon_snapshot(struct daemon *daemon, size_t limit, struct buffer *snapshot,
                     struct error *error);
 /* For a daemon that is fresh from daemon_create(). After a failure, destroy it. */

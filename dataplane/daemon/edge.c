@@ -39,17 +39,17 @@ static void connect_edge(struct outlet *edge)
                   .party = edge->route.id,
                   .upstream = resident_origin(resident),
                   .from = edge->position + 1,
+                  .life = edge->route.life,
+                  .upstream_life = resident->daemon->spec.life,
               });
 }
 
 /* News of a move comes both from the old owner and from the directory, in either order. */
-static bool reroute(struct outlet *edge, uint64_t epoch, uint64_t node_id, unsigned worker)
+static bool reroute(struct outlet *edge, const struct edge_route *route)
 {
-    if (epoch <= edge->route.epoch)
+    if (route->epoch <= edge->route.epoch)
         return false;
-    edge->route.epoch = epoch;
-    edge->route.node_id = node_id;
-    edge->route.worker = worker;
+    edge->route = *route;
     flow_close(&edge->flow, FLOW_END_DONE, NULL);
     connect_edge(edge);
     return true;
@@ -59,7 +59,9 @@ static void on_ended(struct flow *flow, enum flow_end reason, const struct locat
 {
     struct outlet *edge = CONTAINER_OF(flow, struct outlet, flow);
 
-    if (!location || !reroute(edge, location->epoch, location->node_id, location->worker))
+    if (!location ||
+        !reroute(edge, &(struct edge_route){edge->route.id, edge->route.origin, location->epoch,
+                                            location->life, location->node_id, location->worker}))
         retry_later(edge);
 }
 
@@ -94,7 +96,7 @@ void outlets_set_edges(struct resident *resident, const struct edge_route *route
     for (size_t i = 0; i < count; i++) {
         struct outlet *edge = outlet_find(resident, routes[i].id);
         if (edge)
-            reroute(edge, routes[i].epoch, routes[i].node_id, routes[i].worker);
+            reroute(edge, &routes[i]);
         else
             edge_create(resident, &routes[i], resident->daemon->outputs.head.sequence);
     }

@@ -71,7 +71,8 @@ static void on_flow_request(void *owner, struct connection *connection, uint32_t
         connection_fail(connection, -EPROTO);
     } else if (forward && forward->location.epoch > request->epoch) {
         flow_refuse(connection, id, FLOW_END_MOVED, &forward->location);
-    } else if (!resident || resident->epoch != request->epoch) {
+    } else if (!resident || resident->epoch != request->epoch ||
+               resident->daemon->spec.life != request->life) {
         flow_refuse(connection, id, FLOW_END_UNKNOWN, NULL);
     } else if (resident->state == RESIDENT_FROZEN) {
         flow_refuse(connection, id, FLOW_END_BUSY, NULL);

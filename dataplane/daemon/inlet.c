@@ -1,6 +1,8 @@
 #include "dataplane/daemon/inlet.h"
 
 #include "common/heap.h"
+#include "common/log.h"
+#include "common/text.h"
 
 #define EXPIRIES_PER_TURN 256
 
@@ -164,23 +166,44 @@ static int on_batch(struct flow *flow, const struct batch *batch)
 static const struct flow_handlers handlers = {
     .batch = on_batch, .ended = on_ended, .fill = on_fill};
 
+/* The daemon behind an edge has started again, and numbers its outputs from 1 again. */
+static void forget_old_life(struct resident *resident, struct producer *producer)
+{
+    log_warning("'%s' is fed by a daemon, %s, that has lost its state and started again",
+                resident->daemon->spec.name, text_from_id(producer->upstream).text);
+    resident->host->counters.edge_discontinuities++;
+    daemon_forget(resident->daemon, producer);
+}
+
 /* Finds or admits the producer, and takes it from whatever had it. */
 static struct producer *claim(struct resident *resident, const struct flow_request *request,
                               enum flow_end *refusal)
 {
     struct daemon *daemon = resident->daemon;
     struct producer *producer = map_get(&daemon->producers, request->party);
+    struct producer fresh = {
+        .id = request->party,
+        .upstream = request->upstream,
+        .upstream_life = request->upstream ? request->upstream_life : 0,
+        .position = MIN(MAX(request->from, 1), INT64_MAX) - 1,
+    };
 
     *refusal = FLOW_END_EXPIRED;
-    if (producer ? producer->upstream != request->upstream : request->flags & FLOW_RESUME)
+    if (producer
+            ? producer->upstream != fresh.upstream || producer->upstream_life > fresh.upstream_life
+            : request->flags & FLOW_RESUME)
         return NULL;
     *refusal = FLOW_END_LIMIT;
-    if (!producer && daemon->producers.count >= resident->host->options->max_producers)
-        return NULL;
     if (!producer)
-        return daemon_admit(daemon, request->party, request->upstream, MAX(request->from, 1) - 1);
+        return daemon->producers.count < resident->host->options->max_producers
+                   ? daemon_admit(daemon, &fresh)
+                   : NULL;
     if (producer->inlet)
         close_inlet(producer->inlet, FLOW_END_UNKNOWN, NULL);
+    if (producer->upstream_life < fresh.upstream_life) {
+        forget_old_life(resident, producer);
+        return daemon_admit(daemon, &fresh);
+    }
     if (!producer->upstream)
         TAILQ_REMOVE(&resident->idle, producer, idle_link);
     return producer;

@@ -9,7 +9,7 @@
 enum input_type {
     INPUT_EVENTS = 1, /* producer, then records */
     INPUT_TIMER,      /* timer */
-    INPUT_ADMIT,      /* producer, then upstream and position */
+    INPUT_ADMIT,      /* producer, then its entry as in a snapshot */
     INPUT_FORGET,     /* producer */
 };
 
@@ -54,18 +54,15 @@ __attribute__((cold)) static void count_error(struct daemon *daemon, int status)
     daemon->failure[0] = '\0';
 }
 
-struct producer *daemon_admit(struct daemon *daemon, uint64_t id, uint64_t upstream,
-                              uint64_t position)
+struct producer *daemon_admit(struct daemon *daemon, const struct producer *state)
 {
-    struct producer *producer = NEW(struct producer);
-    WRITER_ON_STACK(tail, 16);
+    struct producer *producer = heap_copy(state, sizeof(*state));
+    WRITER_ON_STACK(tail, PRODUCER_WIRE_SIZE);
 
-    *producer = (struct producer){.id = id, .upstream = upstream, .position = position};
-    map_put(&daemon->producers, id, producer);
+    map_put(&daemon->producers, producer->id, producer);
     daemon->position++;
-    write_u64(&tail, upstream);
-    write_u64(&tail, position);
-    record(daemon, INPUT_ADMIT, id, tail.start, tail.length);
+    producer_write(&tail, producer);
+    record(daemon, INPUT_ADMIT, producer->id, tail.start, tail.length);
     return producer;
 }
 
@@ -145,12 +142,9 @@ static int apply(struct daemon *daemon, enum input_type type, uint64_t subject, 
         return daemon_process(daemon, producer, tail, SIZE_MAX, time);
     if (type == INPUT_TIMER && subject < MESH_TIMERS_MAX && daemon->spec.kind->on_timer) {
         daemon_fire(daemon, (unsigned)subject, time);
-    } else if (type == INPUT_ADMIT && !producer) {
-        uint64_t upstream = read_u64(tail);
-        daemon_admit(daemon, subject, upstream, read_u64(tail));
     } else if (type == INPUT_FORGET && producer) {
         daemon_forget(daemon, producer);
-    } else {
+    } else if (type != INPUT_ADMIT || !producer_read(tail, daemon)) {
         return -EPROTO;
     }
     return 0;

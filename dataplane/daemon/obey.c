@@ -113,6 +113,9 @@ void host_obey(struct host *host, struct order *order)
     case ORDER_COUNTERS:
         count(host, order);
         break;
+    case ORDER_LOAD:
+        order->busy_ns = host->counters.busy_ns;
+        break;
     case ORDER_MOVE_EXPECT:
         arrival_expect(host, order, &order->error);
         break;

@@ -2,7 +2,7 @@
 
 #include "common/heap.h"
 
-#define OUTLET_WIRE_SIZE 41
+#define OUTLET_WIRE_SIZE 49
 
 struct outlet *outlet_create(struct resident *resident, const struct flow_handlers *handlers,
                              uint64_t id, uint64_t position)
@@ -123,6 +123,7 @@ void outlets_write(const struct resident *resident, struct buffer *buffer)
         write_u64(&writer, outlet->position);
         write_u64(&writer, outlet->route.origin);
         write_u64(&writer, outlet->route.epoch);
+        write_u64(&writer, outlet->route.life);
         write_u64(&writer, outlet->route.node_id);
         write_u8(&writer, (uint8_t)outlet->route.worker);
     }
@@ -135,6 +136,7 @@ bool outlets_read(struct resident *resident, struct reader *reader)
         uint64_t position = read_u64(reader);
         route.origin = read_u64(reader);
         route.epoch = read_u64(reader);
+        route.life = read_u64(reader);
         route.node_id = read_u64(reader);
         route.worker = read_u8(reader);
         if (reader->failed)

@@ -3,7 +3,27 @@
 
 #define SNAPSHOT_VERSION 1
 #define SCALARS_SIZE (4 + 8 * (12 + MESH_TIMERS_MAX))
-#define PRODUCER_SIZE 25
+
+void producer_write(struct writer *writer, const struct producer *producer)
+{
+    write_u64(writer, producer->id);
+    write_u64(writer, producer->upstream);
+    write_u64(writer, producer->upstream_life);
+    write_u64(writer, producer->position);
+    write_u8(writer, producer->observed);
+}
+
+bool producer_read(struct reader *reader, struct daemon *daemon)
+{
+    struct producer producer = {.id = read_u64(reader)};
+
+    producer.upstream = read_u64(reader);
+    producer.upstream_life = read_u64(reader);
+    producer.position = read_u64(reader);
+    producer.observed = read_u8(reader);
+    return !reader->failed && !map_get(&daemon->producers, producer.id) &&
+           daemon_admit(daemon, &producer);
+}
 
 static void write_scalars(struct writer *writer, const struct daemon *daemon)
 {
@@ -30,12 +50,8 @@ static void write_runtime_state(struct writer *writer, struct daemon *daemon)
     struct batch batch;
 
     write_scalars(writer, daemon);
-    MAP_FOREACH(struct producer, producer, &daemon->producers) {
-        write_u64(writer, producer->id);
-        write_u64(writer, producer->upstream);
-        write_u64(writer, producer->position);
-        write_u8(writer, producer->observed);
-    }
+    MAP_FOREACH(struct producer, producer, &daemon->producers)
+        producer_write(writer, producer);
     while (event_log_next(&daemon->outputs, &cursor, &batch))
         write_bytes(writer, batch.records.at - BATCH_HEADER_SIZE, batch_size(&batch));
 }
@@ -44,7 +60,7 @@ int daemon_snapshot(struct daemon *daemon, size_t limit, struct buffer *snapshot
                     struct error *error)
 {
     const struct mesh_kind *kind = daemon->spec.kind;
-    size_t size = SCALARS_SIZE + (size_t)daemon->producers.count * PRODUCER_SIZE +
+    size_t size = SCALARS_SIZE + (size_t)daemon->producers.count * PRODUCER_WIRE_SIZE +
                   event_log_size(&daemon->outputs);
     uint64_t random = daemon->random;
     int status = 0;
@@ -70,15 +86,9 @@ int daemon_snapshot(struct daemon *daemon, size_t limit, struct buffer *snapshot
 
 static bool read_producers(struct reader *reader, struct daemon *daemon, uint64_t count)
 {
-    for (uint64_t i = 0; i < count; i++) {
-        uint64_t id = read_u64(reader);
-        uint64_t upstream = read_u64(reader);
-        uint64_t position = read_u64(reader);
-        bool observed = read_u8(reader);
-        if (reader->failed || map_get(&daemon->producers, id))
+    for (uint64_t i = 0; i < count; i++)
+        if (!producer_read(reader, daemon))
             return false;
-        daemon_admit(daemon, id, upstream, position)->observed = observed;
-    }
     return true;
 }
 

@@ -89,13 +89,13 @@ bool answer_on_initiation(struct endpoint *endpoint, uint64_t remote_id, struct 
 
 static void prepare_verdict(struct session *session, const struct error *error)
 {
+    uint8_t verdict = VERDICT_REFUSED;
     WRITER_ON_STACK(plain, 1 + TEXT_WIRE_MAX);
     WRITER_ON_STACK(packet, HANDSHAKE_PACKET_MAX);
 
-    write_u8(&plain, error->code == 0               ? VERDICT_ACCEPTED
-                     : error->code == -EKEYREJECTED ? VERDICT_WRONG_CLUSTER
-                     : error->code == -EKEYEXPIRED  ? VERDICT_EXPIRED
-                                                    : VERDICT_REFUSED);
+    for (size_t i = 0; i < ARRAY_LENGTH(verdict_codes); i++)
+        verdict = verdict_codes[i] == error->code ? (uint8_t)i : verdict;
+    write_u8(&plain, verdict);
     write_text(&plain, error->text);
     packet_write_prefix(&packet, PACKET_VERDICT, SUBPROTOCOL_HANDSHAKE, session->terms.remote_id);
     noise_seal_first(session->terms.send_secret, &plain, &packet);

@@ -4,6 +4,7 @@
 #include "dataplane/transport/lane.h"
 
 const enum subprotocol stream_subprotocols[STREAMS_MAX] = {
+    SUBPROTOCOL_HEARTBEAT,
     SUBPROTOCOL_CALLS,
     SUBPROTOCOL_EVENTS,
     SUBPROTOCOL_MIGRATION,

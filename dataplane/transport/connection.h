@@ -12,7 +12,7 @@
 #include "dataplane/transport/recovery.h"
 #include "dataplane/transport/stream.h"
 
-#define STREAMS_MAX 3
+#define STREAMS_MAX 4
 
 /* Who the handshake proved the other side to be. */
 struct peer {

@@ -117,14 +117,14 @@ bool dial_on_verdict(struct session *session, struct reader *body)
     struct reader reader = reader_of(plain.start, plain.length);
     uint8_t verdict = read_u8(&reader);
     read_text(&reader, reason, sizeof(reason));
-    if (verdict == VERDICT_ACCEPTED && !reader.failed) {
+    int code =
+        verdict_codes[!reader.failed && verdict < ARRAY_LENGTH(verdict_codes) ? verdict
+                                                                              : VERDICT_REFUSED];
+    if (code == 0) {
         session_index_remote(session);
         session_open(session);
         return true;
     }
-    int code = verdict == VERDICT_WRONG_CLUSTER ? -EKEYREJECTED
-               : verdict == VERDICT_EXPIRED     ? -EKEYEXPIRED
-                                                : -ECONNREFUSED;
     session_end(session, code, "node '%s' refused the session: %s", session->terms.peer.name,
                 reason);
     return true;

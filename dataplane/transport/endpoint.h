@@ -12,6 +12,8 @@
 #include "dataplane/transport/noise.h"
 
 #define TOKEN_SIZE 16 /* of a cookie, and of the proof that a session is gone */
+#define REVOKED_FORMAT \
+    "the certificate of '%s' has been revoked: make a new one with `meshctl issue`"
 #define DIAL_PATHS_MAX (PORTS_MAX + 1)
 
 enum session_state {
@@ -47,6 +49,8 @@ struct endpoint_hooks {
     int (*message)(void *owner, struct session *session, enum subprotocol subprotocol, uint8_t type,
                    struct reader *body);
     size_t (*packet_max)(void *owner, unsigned port);
+    /* May be NULL. */
+    bool (*is_revoked)(void *owner, const uint8_t public_key[PUBLIC_KEY_SIZE]);
 };
 
 struct endpoint {

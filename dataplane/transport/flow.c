@@ -57,6 +57,8 @@ void flow_open(struct flow *flow, struct connection *connection, const struct fl
     write_u64(&message, request->party);
     write_u64(&message, request->upstream);
     write_u64(&message, request->from);
+    write_u64(&message, request->life);
+    write_u64(&message, request->upstream_life);
     send_message(connection, FLOW_OPEN, &message);
 }
 
@@ -174,6 +176,8 @@ static int on_open(struct connection *connection, uint32_t id, struct reader *bo
     request.party = read_u64(body);
     request.upstream = read_u64(body);
     request.from = read_u64(body);
+    request.life = read_u64(body);
+    request.upstream_life = read_u64(body);
     if (body->failed || !acceptor || connection->terms->dialed || map_get(&table->flows, id))
         return -EPROTO;
     if (table->flows.count >= FLOWS_MAX)

@@ -32,6 +32,8 @@ struct flow_request {
     uint64_t party;    /* the producer's or subscriber's id */
     uint64_t upstream; /* the origin of the daemon that produces, for an edge */
     uint64_t from;     /* the first sequence to send, or for a subscriber MESH_FROM_* */
+    uint64_t life;
+    uint64_t upstream_life;
 };
 
 struct flow_ack {

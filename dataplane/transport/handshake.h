@@ -9,12 +9,9 @@
 #define INITIATION_SIZE 400
 #define HANDSHAKE_PACKET_MAX PACKET_BASE
 
-enum verdict {
-    VERDICT_ACCEPTED,
-    VERDICT_WRONG_CLUSTER,
-    VERDICT_EXPIRED,
-    VERDICT_REFUSED,
-};
+/* A verdict is an index into this. One that is not there means VERDICT_REFUSED. */
+static const int verdict_codes[] = {0, -EKEYREJECTED, -EKEYEXPIRED, -ECONNREFUSED, -EKEYREVOKED};
+#define VERDICT_REFUSED 3
 
 struct handshake {
     struct noise noise;

@@ -57,6 +57,9 @@ static int check_certificate(const struct session *session, struct error *error)
         sodium_memcmp(static_key, session->handshake->noise.remote_static, NOISE_KEY_SIZE) != 0)
         return FAIL(error, -EACCES, "the peer does not hold the key of the certificate of '%s'",
                     certificate->name);
+    if (endpoint->hooks->is_revoked &&
+        endpoint->hooks->is_revoked(endpoint->owner, certificate->public_key))
+        return FAIL(error, -EKEYREVOKED, REVOKED_FORMAT, certificate->name);
     if (session->terms.dialed && certificate->role != ROLE_NODE)
         return FAIL(error, -EACCES, "'%s' has the role %s, so it is no node", certificate->name,
                     role_name(certificate->role));
@@ -83,6 +86,8 @@ static void count_refusal(struct counters *counters, int code)
         counters->refused_wrong_cluster++;
     else if (code == -EKEYEXPIRED)
         counters->refused_expired++;
+    else if (code == -EKEYREVOKED)
+        counters->refused_revoked++;
     else
         counters->refused_other++;
 }

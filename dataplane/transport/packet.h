@@ -13,6 +13,7 @@ enum subprotocol {
     SUBPROTOCOL_HANDSHAKE = 0x0001,
     SUBPROTOCOL_CALLS = 0x0100,
     SUBPROTOCOL_EVENTS = 0x0200,
+    SUBPROTOCOL_HEARTBEAT = 0x0300,
     SUBPROTOCOL_MIGRATION = 0x0500,
     /* 0x0900 is reserved for groups. */
 };

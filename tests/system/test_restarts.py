@@ -38,9 +38,10 @@ def test_a_client_does_not_wait_for_a_restarted_node(cluster):
 
     cluster["n2"].kill()
     cluster["n2"].start()
-    publisher.send([b"to a daemon that was lost"])
+    publisher.send([b"to a daemon that has started again"])
 
-    assert "'count'" in publisher.close().wait(1).errors
+    publisher.finish()
+    assert "discontinuity: 'count'" in publisher.process.errors
 
 
 def test_a_client_goes_through_whichever_seed_is_alive(cluster):

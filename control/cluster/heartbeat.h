@@ -1,0 +1,17 @@
+/*
+ * Each node's own view of the others: a beat to each, whose echo gives health and a round-trip
+ * time. Only an echo counts, so a link that works one way is as bad as none. The control core's
+ * thread.
+ */
+#pragma once
+
+#include "control/control.h"
+
+void heartbeat_start(struct control *control);
+int heartbeat_on_message(struct control *control, struct session *session, uint8_t type,
+                         struct reader *body);
+
+enum health heartbeat_health(const struct control *control, uint64_t node_id);
+/* 0 if it is not known. */
+uint64_t heartbeat_rtt(const struct control *control, uint64_t node_id);
+const char *health_name(enum health health);

@@ -1,0 +1,189 @@
+#include "control/cluster/leader.h"
+
+#include "common/heap.h"
+#include "common/log.h"
+#include "control/cluster/presence.h"
+#include "control/cluster/seating.h"
+#include "control/cluster/tenants.h"
+
+#define TICK (50 * MILLISECOND)
+#define RESTARTS_PER_TRANSACTION 64
+
+struct leader {
+    struct control *control;
+    int64_t term;      /* the revision of the key while this node holds it, or 0 */
+    bool busy;         /* a transaction is on its way */
+    bool must_review;  /* some daemon may have lost its seat, or may have one to go to */
+    unsigned unplaced; /* daemons that no node could take at the last review */
+    unsigned restarting;
+    struct timer tick;
+};
+
+/* A seat that a transaction is about to fill. */
+struct promise {
+    struct seat seat;
+    const char *group;
+};
+
+static void on_committed(void *argument, json_t *result, const struct error *error)
+{
+    struct leader *leader = argument;
+
+    if (!error)
+        leader->control->counters.daemons_restarted += leader->restarting;
+    leader->busy = false;
+    leader->must_review = true;
+}
+
+static void commit(struct leader *leader, json_t *transaction, unsigned restarts)
+{
+    struct control *control = leader->control;
+
+    leader->busy = true;
+    leader->restarting = restarts;
+    transaction_expect(transaction, LEADER_KEY, control->directory.leader_revision);
+    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_committed, leader);
+}
+
+static void campaign(struct leader *leader, int64_t lease)
+{
+    struct seat seat = control_seat(leader->control, 0);
+    json_t *transaction = transaction_create();
+
+    transaction_put(transaction, LEADER_KEY,
+                    json_pack("{si so}", "version", RECORD_VERSION, "seat", seat_to_json(&seat)),
+                    lease);
+    commit(leader, transaction, 0);
+}
+
+/* A node that has restarted gets its own daemons back, so a cluster comes up as it went down. */
+static json_t *choose_seat(struct control *control, const struct daemon_record *record,
+                           struct seat *seat, struct error *error)
+{
+    struct seating seating;
+
+    seating_init(&seating, control, record);
+    struct placement_request home = seating.request;
+    home.node_id = record->seat.node_id;
+    home.worker = (int)record->seat.worker;
+    json_t *reason = directory_node(&control->directory, home.node_id)
+                         ? seating_choose(control, &home, seat, error)
+                         : NULL;
+    if (!reason)
+        return seating_choose(control, &seating.request, seat, error);
+    json_decref(reason);
+    return json_pack("{ss ss}", "reason", "restart", "detail", "its node came back");
+}
+
+static json_t *restarted(const struct daemon_record *record, const struct seat *seat,
+                         json_t *reason)
+{
+    json_t *document = json_deep_copy(record->document);
+    json_int_t restarts = json_integer_value(json_object_get(document, "restarts"));
+    /* A move's target may have served under the next epoch without that being recorded. */
+    json_int_t epoch = (json_int_t)record->epoch + (record->move.id ? 2 : 1);
+
+    json_object_del(document, "move");
+    json_object_update_new(document, json_pack("{sI sI sI so so}", "epoch", epoch, "life", epoch,
+                                               "restarts", restarts + 1, "seat", seat_to_json(seat),
+                                               "placement", reason));
+    return document;
+}
+
+static void count_promise(struct control *control, const struct promise *promise, int change)
+{
+    fleet_count(control->directory.fleet, promise->seat.node_id, promise->seat.worker,
+                promise->group, change);
+}
+
+static void restart_lost_daemons(struct leader *leader)
+{
+    struct control *control = leader->control;
+    struct promise promises[RESTARTS_PER_TRANSACTION];
+    json_t *transaction = transaction_create();
+    unsigned count = 0;
+    unsigned unplaced = 0;
+    size_t bytes = 0;
+    struct error error;
+
+    for (const struct daemon_record *record = directory_daemon_after(&control->directory, "");
+         record && count < RESTARTS_PER_TRANSACTION && bytes < STORE_TRANSACTION_MAX / 8;
+         record = directory_daemon_after(&control->directory, record->name)) {
+        if (!seating_is_lost(control, record))
+            continue;
+        struct promise *promise = &promises[count];
+        json_t *reason = choose_seat(control, record, &promise->seat, &error);
+        if (!reason) {
+            if (++unplaced > leader->unplaced)
+                log_warning("'%s' has lost its node, and must wait: %s", record->name, error.text);
+            continue;
+        }
+        log_warning("'%s' has lost its node and its state, and starts again on '%s'", record->name,
+                    directory_seat_node(&control->directory, &promise->seat)->name);
+        json_t *document = restarted(record, &promise->seat, reason);
+        bytes += json_dumpb(document, NULL, 0, JSON_COMPACT);
+        daemon_record_replace(transaction, record, document);
+        /* Counted at once, or all of a node's daemons would pick the same idle node. */
+        promise->group = record->group;
+        count_promise(control, &promises[count++], 1);
+    }
+    for (unsigned i = 0; i < count; i++)
+        count_promise(control, &promises[i], -1);
+    leader->unplaced = unplaced;
+    leader->must_review = false;
+    if (count)
+        commit(leader, transaction, count);
+    else
+        json_decref(transaction);
+}
+
+static void tick(struct timer *timer)
+{
+    struct leader *leader = CONTAINER_OF(timer, struct leader, tick);
+    struct control *control = leader->control;
+    const struct directory *directory = &control->directory;
+    struct seat here = control_seat(control, 0);
+    int64_t term = seat_equal(&directory->leader, &here) ? directory->leader_revision : 0;
+    int64_t lease = presence_lease(control->presence);
+
+    control_after(control, timer, TICK, tick);
+    if (term != leader->term)
+        log_info("this node is %s the leader", term ? "now" : "no longer");
+    leader->must_review |= term != leader->term;
+    leader->term = term;
+    if (leader->busy || !control->store->available || !lease)
+        return;
+    /* A leader whose node has restarted is gone for certain, so its lease is not waited out. */
+    if (!directory_seat_node(directory, &directory->leader))
+        campaign(leader, lease);
+    else if (term && leader->must_review)
+        restart_lost_daemons(leader);
+}
+
+struct leader *leader_create(struct control *control)
+{
+    struct leader *leader = NEW(struct leader);
+
+    leader->control = control;
+    control_after(control, &leader->tick, TICK, tick);
+    return leader;
+}
+
+void leader_destroy(struct leader *leader)
+{
+    timer_stop(&leader->control->timers, &leader->tick);
+    free(leader);
+}
+
+void leader_review(struct leader *leader)
+{
+    leader->must_review = true;
+}
+
+void leader_on_daemon_changed(struct leader *leader, uint64_t origin)
+{
+    const struct daemon_record *record = directory_daemon(&leader->control->directory, origin);
+
+    /* A review walks every daemon, so an ordinary spawn or move must not cause one. */
+    leader->must_review |= record ? seating_is_lost(leader->control, record) : leader->unplaced > 0;
+}

@@ -1,0 +1,65 @@
+#include "control/cluster/load.h"
+
+#include <stdlib.h>
+
+#define SAMPLE_INTERVAL SECOND
+#define NOTABLE_PERCENT 10
+
+static void on_sample(struct order *order)
+{
+    struct load_meter *meter = order->argument;
+    __typeof__(&meter->workers[0]) worker = &meter->workers[order->worker];
+    uint64_t now = control_now(meter->control);
+
+    /* Samples that a stalled worker answers all at once say nothing apart. */
+    if (now - worker->sampled_at < SAMPLE_INTERVAL / 2)
+        return;
+    worker->percent =
+        (unsigned)MIN(100 * (order->busy_ns - worker->busy_ns) / (now - worker->sampled_at), 100);
+    worker->busy_ns = order->busy_ns;
+    worker->sampled_at = now;
+}
+
+static void sample(struct timer *timer)
+{
+    struct load_meter *meter = CONTAINER_OF(timer, struct load_meter, timer);
+
+    for (unsigned i = 0; i < meter->control->config->workers; i++) {
+        struct order *order = order_create(ORDER_LOAD, i);
+        order->done = on_sample;
+        order->argument = meter;
+        control_order(meter->control, order);
+    }
+    control_after(meter->control, timer, SAMPLE_INTERVAL, sample);
+}
+
+void load_meter_start(struct load_meter *meter, struct control *control)
+{
+    meter->control = control;
+    for (unsigned i = 0; i < control->config->workers; i++)
+        meter->workers[i].sampled_at = control_now(control);
+    control_after(control, &meter->timer, SAMPLE_INTERVAL, sample);
+}
+
+void load_meter_stop(struct load_meter *meter)
+{
+    timer_stop(&meter->control->timers, &meter->timer);
+}
+
+json_t *load_meter_read(const struct load_meter *meter)
+{
+    json_t *percents = json_array();
+
+    for (unsigned i = 0; i < meter->control->config->workers; i++)
+        json_array_append_new(percents, json_integer(meter->workers[i].percent));
+    return percents;
+}
+
+bool load_meter_differs(const struct load_meter *meter, const json_t *announced)
+{
+    for (unsigned i = 0; i < meter->control->config->workers; i++)
+        if (llabs(json_integer_value(json_array_get(announced, i)) - meter->workers[i].percent) >=
+            NOTABLE_PERCENT)
+            return true;
+    return false;
+}
