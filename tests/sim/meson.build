@@ -1,0 +1,34 @@
+sim_needs = [control, client]
+sim_library = static_library('sim',
+  'checks.c',
+  'faults.c',
+  'ledger.c',
+  'machine.c',
+  'main.c',
+  'network.c',
+  'node.c',
+  'operator.c',
+  'scenarios.c',
+  'user.c',
+  'workload.c',
+  'world.c',
+  dependencies: sim_needs,
+)
+executable('sim', link_whole: sim_library, dependencies: sim_needs)
+
+# The simulator again, each time with one safeguard cut out of a copy of its source file, to prove
+# that it can fail. The copy's symbols keep the linker from taking the original.
+mutants = {
+  'no_deduplication': ['dataplane/daemon/inlet.c', 'UNLIKELY(sequence < next) &&', 'false &&'],
+  'no_epoch_check': ['dataplane/daemon/host.c',
+                     '|| resident->epoch != request->epoch || resident->daemon->spec.life != request->life',
+                     ''],
+}
+foreach name, change : mutants
+  mutated = custom_target(
+    input: meson.project_source_root() / change[0],
+    output: name + '.c',
+    command: [find_program('/usr/bin/python3'), files('mutate.py'), '@INPUT@', '@OUTPUT@', change[1],
+              change[2]])
+  executable('sim_' + name, mutated, link_whole: sim_library, dependencies: sim_needs)
+endforeach

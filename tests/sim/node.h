@@ -1,0 +1,49 @@
+/* A simulated node: the production control core and hosts, with queues in place of rings. */
+#pragma once
+
+#include "control/control.h"
+#include "dataplane/daemon/host.h"
+#include "tests/sim/sim.h"
+
+#define SIM_WORKERS_MAX 2
+
+STAILQ_HEAD(order_list, order);
+
+struct worker {
+    struct process process;
+    struct node *node;
+    struct host host;
+    struct order_list orders;
+    struct order_list reports;
+};
+
+struct node {
+    struct machine machine;
+    struct control_config config;
+    struct address seeds[2];
+    struct control *control;
+    struct process control_process;
+    struct worker workers[SIM_WORKERS_MAX];
+    bool ready;
+
+    /* The disk holds one request at a time, as the store sends them. */
+    struct timer disk;
+    void (*disk_work)(void *);
+    void (*disk_done)(void *);
+    void *disk_argument;
+    bool disk_finished;
+};
+
+extern struct node *nodes;
+extern unsigned node_count;
+
+/* The first embeds the store, on a disk that outlives its crashes. */
+void nodes_create(unsigned count, unsigned workers);
+void nodes_destroy(void);
+bool nodes_are_ready(void);
+
+void node_start(struct node *node);
+/* Nothing more leaves it, as after kill -9. */
+void node_crash(struct node *node);
+/* Tells the cluster that it is about to stop. */
+void node_leave(struct node *node);

@@ -1,0 +1,106 @@
+#include "tests/sim/scenarios.h"
+
+#include <stdio.h>
+
+#include "tests/sim/checks.h"
+#include "tests/sim/faults.h"
+#include "tests/sim/operator.h"
+#include "tests/sim/workload.h"
+
+#define STORM_TIME (5 * SECOND)
+#define SETTLE_TIME (30 * SECOND)
+#define IDLE_TIME (5 * SECOND)
+
+/* Short timeouts, so that a few simulated seconds see every one of them pass. */
+static void choose_options(void)
+{
+    world.cluster = (struct cluster_options){150, 450, 1000};
+    world.transport.timeout_ms = draw(500, 2500);
+    world.transport.rekey_packets = chance(30) ? 16 : REKEY_PACKETS_MAX;
+    world.daemons.move_phase_ms = draw(100, 1500);
+}
+
+static const char *unsettled(void)
+{
+    const char *problem = cluster_unsettled();
+
+    return problem ? problem : workload_outstanding();
+}
+
+static bool has_settled(void)
+{
+    return !unsettled();
+}
+
+static bool cluster_has_settled(void)
+{
+    return !cluster_unsettled();
+}
+
+struct run_totals scenario_storm(uint64_t seed, bool tracing)
+{
+    world_begin(seed, tracing);
+    choose_options();
+    checks_reset();
+    unsigned count = (unsigned)draw(2, 4);
+    nodes_create(count, (unsigned)draw(1, SIM_WORKERS_MAX));
+    operator_start();
+    if (!world_run(SETTLE_TIME, nodes_are_ready) || !world_run(SETTLE_TIME, operator_has_set_up))
+        violation("the cluster did not come up");
+    workload_start();
+    faults_start();
+    world_run(STORM_TIME, NULL);
+
+    faults_stop();
+    operator_rest();
+    workload_finish();
+    if (!world_run(SETTLE_TIME, has_settled))
+        violation("the cluster did not settle: %s", unsettled());
+    trace("has settled");
+
+    struct workload_totals work = workload_stop();
+    struct run_totals totals = {work.events, work.outputs, operator_stop(), work.discontinuities,
+                                world.digest};
+    nodes_destroy();
+    world_end();
+    return totals;
+}
+
+static void reset_traffic(void)
+{
+    for (unsigned i = 0; i < node_count; i++)
+        nodes[i].machine.packets_sent = nodes[i].machine.bytes_sent = 0;
+}
+
+static void print_traffic(const char *name, unsigned first, unsigned count)
+{
+    uint64_t packets = 0;
+    uint64_t bytes = 0;
+
+    for (unsigned i = first; i < first + count; i++) {
+        packets += nodes[i].machine.packets_sent;
+        bytes += nodes[i].machine.bytes_sent;
+    }
+    printf(", \"%s\": {\"packets_per_s\": %" PRIu64 ", \"bytes_per_s\": %" PRIu64 "}", name,
+           packets * SECOND / IDLE_TIME / count, bytes * SECOND / IDLE_TIME / count);
+}
+
+void scenario_traffic(unsigned count)
+{
+    world_begin(1, false);
+    nodes_create(count, 1);
+    if (!world_run(2 * SETTLE_TIME, nodes_are_ready) ||
+        !world_run(SETTLE_TIME, cluster_has_settled))
+        violation("the cluster did not come up: %s", cluster_unsettled());
+    printf("{\"nodes\": %u, \"joined_ms\": %" PRIu64, count, world.now / MILLISECOND);
+    world_run(2 * SECOND, NULL);
+    reset_traffic();
+    world_run(IDLE_TIME, NULL);
+    if (!cluster_has_settled())
+        violation("the idle cluster did not stay settled: %s", cluster_unsettled());
+    print_traffic("store_node", 0, 1);
+    print_traffic("other_node", 1, count - 1);
+    puts("}");
+    nodes_destroy();
+    world_end();
+}
