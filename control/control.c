@@ -84,6 +84,7 @@ static void on_ended(void *owner, struct session *session)
         user->ended(user, session);
     calls_ended(&control->calls, session);
     migration_on_session_ended(control, session);
+    export_drop(control, session->terms.local_id);
 }
 
 static int on_message(void *owner, struct session *session, enum subprotocol subprotocol,
@@ -173,9 +174,10 @@ struct control *control_create(const struct control_config *config,
     control->presence = presence_create(control);
     control->leader = leader_create(control);
     heartbeat_start(control);
-    control->store =
-        remote_store_create(control, &(struct store_watcher){on_store_changed, on_store_settled,
-                                                             on_store_unavailable, control});
+    struct store_watcher watcher = {on_store_changed, on_store_settled, on_store_unavailable,
+                                    control};
+    control->store = driver->open_store ? driver->open_store(driver->driver, control, &watcher)
+                                        : remote_store_create(control, &watcher);
     return control;
 }
 
@@ -190,6 +192,7 @@ void control_destroy(struct control *control)
     /* Nothing is called back from here on, so each part can simply free what it has. */
     calls_forget_all(&control->calls);
     jobs_free(control);
+    exports_free(control);
     migration_free(control);
     tenants_free(control);
     peers_free(control);

@@ -27,6 +27,9 @@ struct control_config {
     unsigned seed_count;
 };
 
+struct control;
+struct store_watcher;
+
 struct control_driver {
     void *driver;
     void (*send)(void *driver, struct order *order);
@@ -38,6 +41,9 @@ struct control_driver {
     void (*ready)(void *driver);
     /* The node cannot go on. */
     void (*fatal)(void *driver, const struct error *error);
+    /* Opens a store that no node embeds, such as etcd. If it is NULL, one node does. */
+    struct store *(*open_store)(void *driver, struct control *control,
+                                const struct store_watcher *watcher);
 };
 
 /* Whoever dials a session puts one of these in its `user`. */
@@ -66,6 +72,7 @@ struct control {
     struct map peers;     /* by node id */
     struct map tenants;   /* the daemons that this node owns, by origin */
     struct map incomings; /* and those that are moving here */
+    struct map exports;   /* copies of the store that are being backed up, by session */
     TAILQ_HEAD(, job) jobs;
     TAILQ_HEAD(, orchestration) orchestrations;
     TAILQ_HEAD(, outgoing) outgoings;

@@ -5,6 +5,7 @@ subdir('placement')
 # The control core's logic, which does no I/O but for the store's file, and needs no DPDK.
 control_library = static_library('control',
   'api/api.c',
+  'api/backup.c',
   'api/edges.c',
   'api/explain.c',
   'api/inspect.c',
@@ -37,3 +38,17 @@ control_library = static_library('control',
 )
 control = declare_dependency(link_with: control_library,
                              dependencies: [host, libbsd_headers, placement, sqlite])
+
+# The etcd back end does I/O, so only a real node links it.
+etcd_needs = [control, libuv, dependency('libcurl', version: '>= 7.87')]
+etcd_library = static_library('etcd',
+  'store/etcd.c',
+  'store/etcd_codec.c',
+  'store/etcd_http.c',
+  'store/etcd_members.c',
+  'store/etcd_poller.c',
+  'store/etcd_requests.c',
+  'store/etcd_watch.c',
+  dependencies: etcd_needs,
+)
+etcd = declare_dependency(link_with: etcd_library, dependencies: etcd_needs)

@@ -6,9 +6,10 @@ exec </dev/null >&2 # both belong to the command that follows
 declare -A groups=(
     [build]="build-essential meson ninja-build pkg-config python3 libdpdk-dev libsodium-dev
              libxxhash-dev libb2-dev libjemalloc-dev libuv1-dev libjansson-dev libtomlplusplus-dev
-             libsqlite3-dev libpcap-dev libcunit1-dev libbenchmark-dev"
+             libsqlite3-dev libcurl4-openssl-dev libpcap-dev libcunit1-dev libbenchmark-dev"
     [test]="python3-pytest python3-pytest-xdist python3-dissononce python3-xxhash python3-nacl
-            python3-cryptography tshark nftables iproute2 iputils-ping ethtool util-linux"
+            python3-cryptography tshark nftables iproute2 iputils-ping ethtool util-linux
+            etcd-server openssl"
     [lint]="clang-format clang-tidy shellcheck flake8 mypy"
 )
 if [[ $(uname -m) == x86_64 ]]; then
@@ -34,6 +35,7 @@ for package in "${wanted[@]}"; do
 done
 ((${#missing[@]} > 0)) || exit 0
 
+as_root=()
 apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
 if ((EUID != 0)); then
     if ! command -v sudo >/dev/null; then
@@ -41,7 +43,22 @@ if ((EUID != 0)); then
         echo "  apt-get update && apt-get install --no-install-recommends ${missing[*]}"
         exit 1
     fi
+    as_root=(sudo)
     apt=(sudo "${apt[@]}")
+fi
+
+# Debian enables and starts a service with etcd, and the tests want only the program.
+retire_etcd_service() {
+    [[ -x /etc/init.d/etcd ]] || return 0
+    $etcd_was_running || "${as_root[@]}" invoke-rc.d --quiet etcd stop
+    $etcd_was_enabled || "${as_root[@]}" update-rc.d etcd disable
+}
+
+if [[ " ${missing[*]} " == *" etcd-server "* ]]; then
+    etcd_was_running=false etcd_was_enabled=false
+    systemctl --quiet is-active etcd 2>/dev/null && etcd_was_running=true
+    systemctl --quiet is-enabled etcd 2>/dev/null && etcd_was_enabled=true
+    trap retire_etcd_service EXIT # also when another package fails to install
 fi
 echo "run: installing ${missing[*]}"
 # One broken source fails the update, and the packages may well come from another.

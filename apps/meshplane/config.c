@@ -1,6 +1,7 @@
 #include "apps/meshplane/config.h"
 
 #include "apps/meshplane/config_cluster.h"
+#include "apps/meshplane/config_etcd.h"
 #include "apps/meshplane/hardware.h"
 #include "common/config_shared.h"
 #include "common/credentials.h"
@@ -85,6 +86,12 @@ static const struct config_key store_keys[] = {
     {"path", config_path, "the store's file, on the node that embeds it", NODE(store_path)},
     {"seeds", config_address, "the addresses of the node that embeds the store",
      NODE_ARRAY(seeds, seed_count)},
+    {"etcd", config_etcd_url, "the client URLs of etcd's members",
+     NODE_ARRAY(etcd.urls, etcd.url_count)},
+    {"prefix", config_etcd_prefix, "the start of this cluster's keys in etcd", NODE(etcd.prefix)},
+    {"ca_file", config_path, "the authority of etcd's certificates", NODE(etcd.ca_file)},
+    {"cert_file", config_path, "this node's certificate for etcd", NODE(etcd.cert_file)},
+    {"key_file", config_path, "the key of that certificate", NODE(etcd.key_file)},
     {0},
 };
 
@@ -92,10 +99,10 @@ static int check_store(const struct config_item *item, void *field)
 {
     const struct node_config *config = field;
 
-    if ((config->store_path[0] != '\0') != (config->seed_count > 0))
-        return 0;
+    if (!!config->store_path[0] + !!config->seed_count + !!config->etcd.url_count == 1)
+        return config_check_etcd(item, &config->etcd);
     return config_fail(item, "[store] takes exactly one of 'path', if this node embeds the store, "
-                             "and 'seeds', the addresses of the node that does");
+                             "'seeds', the addresses of the node that does, and 'etcd'");
 }
 
 static const char *const idle_names[] = {"adaptive", "spin", NULL};

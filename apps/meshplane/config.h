@@ -7,6 +7,7 @@
 #include "common/certificate.h"
 #include "common/log.h"
 #include "common/options.h"
+#include "control/store/etcd.h"
 #include "drivers/net.h"
 
 struct node_config {
@@ -21,6 +22,7 @@ struct node_config {
     char store_path[PATH_MAX]; /* set on the node that embeds the store */
     unsigned seed_count;       /* of that node's addresses, on all the others */
     struct address seeds[SEEDS_MAX];
+    struct etcd_options etcd; /* in place of both, if it has endpoints */
 
     struct net_config net; /* without the workers and lcores, which come from the EAL */
     struct transport_options transport;

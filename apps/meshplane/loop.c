@@ -5,11 +5,13 @@
 #include <uv.h>
 
 #include "common/heap.h"
+#include "control/store/etcd_http.h"
 #include "dataplane/transport/json_fields.h"
 #include "dataplane/worker.h"
 
 #define MAINTENANCE_MS 50
-#define DEPARTURE_MS 20 /* for the store to hear that the node is leaving */
+#define DEPARTURE_MS 20         /* for the store to hear that the node is leaving */
+#define DEPARTURE_ROUNDS_MAX 25 /* of that, while etcd has not answered */
 
 struct loop {
     uv_loop_t uv;
@@ -24,6 +26,9 @@ struct loop {
     struct net *net;
     struct workers *workers;
     struct control *control;
+    const struct etcd_options *etcd;
+    struct http *http; /* if the store is etcd */
+    unsigned departure_rounds;
     bool stopping;
     struct error failure;
 };
@@ -37,12 +42,17 @@ struct offloaded {
 
 static void close_handle(uv_handle_t *handle, void *argument)
 {
-    uv_close(handle, NULL);
+    if (!uv_is_closing(handle))
+        uv_close(handle, NULL);
 }
 
 static void stop(uv_timer_t *timer)
 {
-    uv_stop(timer->loop);
+    struct loop *loop = timer->loop->data;
+
+    if (!loop->http || !etcd_store_is_busy(loop->control->store) ||
+        ++loop->departure_rounds == DEPARTURE_ROUNDS_MAX)
+        uv_stop(timer->loop);
 }
 
 static void on_signal(uv_signal_t *handle, int number)
@@ -53,7 +63,7 @@ static void on_signal(uv_signal_t *handle, int number)
         return;
     log_info("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
     control_leave(loop->control, clock_moment());
-    uv_timer_start(&loop->departure, stop, DEPARTURE_MS, 0);
+    uv_timer_start(&loop->departure, stop, DEPARTURE_MS, DEPARTURE_MS);
 }
 
 static void on_fatal(void *driver, const struct error *error)
@@ -112,6 +122,23 @@ static void offload(void *driver, void (*work)(void *), void (*done)(void *), vo
     *offloaded = (struct offloaded){.work = work, .done = done, .argument = argument};
     INVARIANT(uv_queue_work(&((struct loop *)driver)->uv, &offloaded->request, run_offloaded,
                             finish_offloaded) == 0);
+}
+
+static bool enter_control(void *argument)
+{
+    struct loop *loop = argument;
+
+    control_set_time(loop->control, clock_moment());
+    return !loop->stopping;
+}
+
+static struct store *open_etcd(void *driver, struct control *control,
+                               const struct store_watcher *watcher)
+{
+    const struct loop *loop = driver;
+
+    return etcd_store_create(loop->etcd, loop->http, &control->timers, &control->endpoint.time,
+                             watcher);
 }
 
 static void send_order(void *driver, struct order *order)
@@ -198,8 +225,9 @@ static void quiesce(struct loop *loop)
 
 static void serve(struct loop *loop)
 {
-    struct control_driver driver = {loop,       send_order,      takes_packets, route,
-                                    packet_max, {offload, loop}, on_ready,      on_fatal};
+    struct control_driver driver = {loop,     send_order, takes_packets,
+                                    route,    packet_max, {offload, loop},
+                                    on_ready, on_fatal,   loop->http ? open_etcd : NULL};
 
     loop->control = control_create(loop->config, &driver, clock_moment());
     uv_prepare_start(&loop->before_sleep, before_sleep);
@@ -212,7 +240,7 @@ static void serve(struct loop *loop)
 int loop_run(const struct node_config *node, const struct control_config *config, struct net *net,
              struct error *error)
 {
-    struct loop loop = {.config = config, .net = net};
+    struct loop loop = {.config = config, .net = net, .etcd = &node->etcd};
     struct workers_config workers = {
         .net = net,
         .count = node->net.workers,
@@ -226,8 +254,12 @@ int loop_run(const struct node_config *node, const struct control_config *config
     };
 
     start_handles(&loop);
-    if (workers_start(&workers, &loop.workers, &loop.failure) == 0)
+    if (node->etcd.url_count)
+        loop.http = http_open(&loop.uv, &node->etcd, enter_control, &loop, &loop.failure);
+    if (!loop.failure.code && workers_start(&workers, &loop.workers, &loop.failure) == 0)
         serve(&loop);
+    if (loop.http)
+        http_close(loop.http);
     uv_walk(&loop.uv, close_handle, NULL);
     uv_run(&loop.uv, UV_RUN_DEFAULT);
     INVARIANT(uv_loop_close(&loop.uv) == 0);

@@ -2,6 +2,7 @@
 node_config_library = static_library('node_config',
   'config.c',
   'config_cluster.c',
+  'config_etcd.c',
   'hardware.c',
   c_args: '-DDPDK_VERSION="@0@"'.format(dpdk.version()),
   dependencies: predicate,
@@ -11,6 +12,6 @@ node_config = declare_dependency(link_with: node_config_library, dependencies: p
 meshplane = executable('meshplane',
   'loop.c',
   'main.c',
-  dependencies: [control, node_config, worker, libuv, jemalloc],
+  dependencies: [control, etcd, node_config, worker, libuv, jemalloc],
   install: true,
 )

@@ -29,6 +29,8 @@ static const struct method {
     {"connect", ROLE_OPERATOR, api_connect},
     {"disconnect", ROLE_OPERATOR, api_disconnect},
     {"migrate", ROLE_OPERATOR, orchestration_start},
+    {"export", ROLE_OPERATOR, api_export},
+    {"import", ROLE_OPERATOR, api_import},
     {"node.ping", ROLE_NODE, ping},
     {"node.create", ROLE_NODE, tenants_create},
     {"node.accept", ROLE_NODE, incoming_accept},

@@ -29,6 +29,11 @@ void api_reply_once_applied(struct job *job, uint64_t node_id);
 /* edges.c */
 job_step api_connect, api_disconnect;
 
+/* backup.c */
+job_step api_export, api_import;
+void export_drop(struct control *control, uint64_t session);
+void exports_free(struct control *control);
+
 /* listing.c */
 json_t *api_describe_daemon(struct control *control, const struct daemon_record *record);
 job_step api_lookup, api_ls, api_show;

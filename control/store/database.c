@@ -6,7 +6,7 @@
 
 #define SCHEMA_VERSION 1
 #define APPLICATION_ID 0x4d455348 /* "MESH" */
-#define PAGE_BYTES (256 * KIB)    /* stays under a call's limit even when JSON escapes all of it */
+#define PAGE_BYTES (256 * KIB)    /* of JSON. With one more entry, it stays under a call's limit */
 
 static const char schema[] =
     "CREATE TABLE entries (key TEXT PRIMARY KEY, value TEXT NOT NULL,"
@@ -52,8 +52,8 @@ static json_t *read_row(sqlite3_stmt *statement, size_t *bytes)
                  : type == SQLITE_TEXT
                      ? json_string((const char *)sqlite3_column_text(statement, i))
                      : json_null());
-        *bytes += (size_t)sqlite3_column_bytes(statement, i) + 4;
     }
+    *bytes += json_dumpb(row, NULL, 0, JSON_COMPACT);
     return row;
 }
 
@@ -221,7 +221,7 @@ json_t *database_commit(struct database *database, json_t *transaction, struct e
     json_array_foreach(json_object_get(transaction, "put"), i, item)
         collect(database, changes,
                 "REPLACE INTO entries (key, value, lease, revision) VALUES (?, ?, ?, ?) "
-                "RETURNING key, value, revision",
+                "RETURNING key, value, revision, lease",
                 json_pack("[OOOI]", json_array_get(item, 0), json_array_get(item, 1),
                           json_array_get(item, 2), revision));
     json_array_foreach(json_object_get(transaction, "delete"), i, item)
@@ -236,9 +236,9 @@ json_t *database_list(struct database *database, json_t *arguments, struct error
     bool more = false;
 
     begin(database);
-    json_t *entries =
-        query_page(database, "SELECT key, value, revision FROM entries WHERE key > ? ORDER BY key",
-                   json_pack("[s]", after ? after : ""), &more);
+    json_t *entries = query_page(
+        database, "SELECT key, value, revision, lease FROM entries WHERE key > ? ORDER BY key",
+        json_pack("[s]", after ? after : ""), &more);
     return finish(database, json_pack("{so sb}", "entries", entries, "more", more), error);
 }
 

@@ -5,7 +5,6 @@
 #include "control/store/store.h"
 
 #define QUEUE_MAX 4096
-#define LEASE_TTL_MAX_MS (24L * 3600 * 1000)
 #define REVOKE_RETRY SECOND
 
 struct lease {
@@ -222,7 +221,7 @@ static database_call *choose_call(const char *method, json_t *arguments, struct 
         return database_revoke;
     if (strcmp(method, "store.grant") != 0)
         error_format(error, -ENOSYS, "the store has no method '%s'", method);
-    else if (ttl <= 0 || ttl > LEASE_TTL_MAX_MS)
+    else if (ttl <= 0 || ttl > STORE_LEASE_MAX_MS)
         error_format(error, -EINVAL, "a lease lasts from 1 ms to a day");
     else
         return database_grant;

@@ -6,15 +6,34 @@
 void store_init(struct store *store, const struct store_watcher *watcher)
 {
     store->watcher = *watcher;
-    store->revisions = json_object();
+    store->entries = json_object();
     error_format(&store->outage, -ENOTCONN, "this node has not reached it yet");
 }
 
 void store_destroy(struct store *store)
 {
-    json_decref(store->revisions);
+    json_decref(store->entries);
     json_decref(store->listing);
     store->destroy(store);
+}
+
+const char *store_value(const struct store *store, const char *key)
+{
+    return json_string_value(json_array_get(json_object_get(store->entries, key), 1));
+}
+
+int64_t store_revision(const struct store *store, const char *key)
+{
+    return json_integer_value(json_array_get(json_object_get(store->entries, key), 2));
+}
+
+static int check_request(enum store_request request, json_t *arguments, struct error *error)
+{
+    json_int_t ttl = json_integer_value(json_object_get(arguments, "ttl_ms"));
+
+    if (request == STORE_GRANT && (ttl <= 0 || ttl > STORE_LEASE_MAX_MS))
+        return FAIL(error, -EINVAL, "a lease lasts from 1 ms to a day");
+    return request == STORE_COMMIT ? transaction_check(arguments, error) : 0;
 }
 
 void store_request(struct store *store, enum store_request request, json_t *arguments,
@@ -26,7 +45,7 @@ void store_request(struct store *store, enum store_request request, json_t *argu
         error_format(&error, -ENOTCONN,
                      "the store is unreachable, so nothing can be changed until it is back: %s",
                      store->outage.text);
-    } else if (request != STORE_COMMIT || transaction_check(arguments, &error) == 0) {
+    } else if (check_request(request, arguments, &error) == 0) {
         store->request(store, request, arguments, timeout, done, argument);
         return;
     }
@@ -88,14 +107,34 @@ static bool is_well_formed(json_t *conditions, json_t *puts, json_t *deletes)
     return json_is_array(conditions) && json_is_array(puts) && json_is_array(deletes);
 }
 
+/* etcd refuses such a transaction, so every back end does. */
+static const char *key_written_twice(json_t *puts, json_t *deletes)
+{
+    json_t *put;
+    json_t *other;
+    size_t i;
+    size_t k;
+
+    json_array_foreach(puts, i, put) {
+        json_t *key = json_array_get(put, 0);
+        json_array_foreach(puts, k, other)
+            if (k < i && json_equal(key, json_array_get(other, 0)))
+                return json_string_value(key);
+        json_array_foreach(deletes, k, other)
+            if (json_equal(key, other))
+                return json_string_value(key);
+    }
+    return NULL;
+}
+
 int transaction_check(json_t *transaction, struct error *error)
 {
     json_t *conditions = json_object_get(transaction, "if");
     json_t *puts = json_object_get(transaction, "put");
     json_t *deletes = json_object_get(transaction, "delete");
-    size_t most = MAX(json_array_size(conditions), json_array_size(puts));
+    size_t writes = json_array_size(puts) + json_array_size(deletes);
 
-    if (MAX(most, json_array_size(deletes)) > STORE_OPERATIONS_MAX ||
+    if (MAX(writes, json_array_size(conditions)) > STORE_OPERATIONS_MAX ||
         json_dumpb(transaction, NULL, 0, JSON_COMPACT) > STORE_TRANSACTION_MAX)
         return FAIL(error, -EMSGSIZE, "a transaction is limited to %d operations and %zu bytes",
                     STORE_OPERATIONS_MAX, STORE_TRANSACTION_MAX);
@@ -103,18 +142,23 @@ int transaction_check(json_t *transaction, struct error *error)
         return FAIL(error, -EINVAL,
                     "the transaction is malformed, or has a key over %d bytes or a value over %zu",
                     STORE_KEY_MAX, STORE_VALUE_MAX);
-    return 0;
+    const char *key = key_written_twice(puts, deletes);
+    return key ? FAIL(error, -EINVAL, "the transaction writes %s twice", key) : 0;
 }
 
-static void announce(struct store *store, const char *key, const char *value, json_int_t revision)
+/* `entry` is NULL for a key that a listing lacks. */
+static void announce(struct store *store, const char *key, json_t *entry)
 {
-    if (value && json_integer_value(json_object_get(store->revisions, key)) == revision)
+    const char *value = json_string_value(json_array_get(entry, 1));
+    json_int_t revision = json_integer_value(json_array_get(entry, 2));
+
+    if (value && store_revision(store, key) == revision)
         return;
     store->watcher.changed(store->watcher.owner, key, value, revision);
     if (value)
-        json_object_set_new(store->revisions, key, json_integer(revision));
+        json_object_set(store->entries, key, entry);
     else
-        json_object_del(store->revisions, key);
+        json_object_del(store->entries, key);
 }
 
 void store_begin_listing(struct store *store)
@@ -135,7 +179,7 @@ bool store_take_entries(struct store *store, json_t *entries)
         if (json_unpack(entry, "[soI]", &key, &value, &revision) < 0)
             return false;
         if (!store->listing)
-            announce(store, key, json_string_value(value), revision);
+            announce(store, key, entry);
         else if (json_is_string(value))
             json_object_set(store->listing, key, entry);
         else
@@ -149,17 +193,16 @@ bool store_take_entries(struct store *store, json_t *entries)
 void store_end_listing(struct store *store)
 {
     json_t *listing = store->listing;
-    json_t *known = json_copy(store->revisions);
+    json_t *known = json_copy(store->entries);
     const char *key;
     json_t *item;
 
     store->listing = NULL;
     json_object_foreach(known, key, item)
         if (!json_object_get(listing, key))
-            announce(store, key, NULL, 0);
+            announce(store, key, NULL);
     json_object_foreach(listing, key, item)
-        announce(store, key, json_string_value(json_array_get(item, 1)),
-                 json_integer_value(json_array_get(item, 2)));
+        announce(store, key, item);
     json_decref(known);
     json_decref(listing);
     store->available = true;

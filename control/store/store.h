@@ -4,7 +4,9 @@
  *
  * A node watches every key, and reads only the copy that this gives it. A transaction's callback
  * runs after the watcher has seen all that was committed up to and including it, so an empty
- * transaction is a barrier that makes the copy current.
+ * transaction is a barrier that makes the copy current. That holds for a failed condition too. One
+ * node's transactions take effect in the order that it made them. A watcher that has fallen behind
+ * may skip to a later state, and so never see a value that was soon replaced or deleted.
  */
 #pragma once
 
@@ -12,8 +14,9 @@
 
 #define STORE_KEY_MAX 256
 #define STORE_VALUE_MAX (128 * KIB)
-#define STORE_OPERATIONS_MAX 128 /* of each sort, in one transaction */
+#define STORE_OPERATIONS_MAX 128 /* conditions in one transaction, and as many puts and deletes */
 #define STORE_TRANSACTION_MAX (256 * KIB)
+#define STORE_LEASE_MAX_MS (24L * 3600 * 1000)
 
 struct store_watcher {
     /* `value` is NULL when the key was deleted. */
@@ -29,9 +32,11 @@ enum store_request {
     /*
      * {"if": [[key, revision]], "put": [[key, value, lease]], "delete": [key]} gives {"revision"}.
      * A revision of 0 means "absent", and a lease of 0 "none". A failed condition is -ECANCELED.
+     * A key that is put may not be put again, or deleted, in the same transaction.
      */
     STORE_COMMIT,
-    STORE_GRANT,  /* {"ttl_ms"} gives {"lease"}. Its keys are deleted when it runs out */
+    /* {"ttl_ms"} gives {"lease", "ttl_ms"}, perhaps longer. Its keys go when it runs out. */
+    STORE_GRANT,
     STORE_RENEW,  /* {"lease"}, which is -ENOENT once it has run out */
     STORE_REVOKE, /* {"lease"} */
 };
@@ -46,7 +51,7 @@ struct store {
 
     bool available;
     struct error outage; /* why not */
-    json_t *revisions;   /* of the keys that the watcher knows */
+    json_t *entries;     /* by key: all that the watcher knows */
     json_t *listing;     /* while the whole store is being read again */
 };
 
@@ -58,6 +63,10 @@ void store_request(struct store *store, enum store_request request, json_t *argu
                    uint64_t timeout, call_done *done, void *argument);
 void store_destroy(struct store *store);
 
+/* From the watcher's copy. These give NULL and 0 for a key that is absent. */
+const char *store_value(const struct store *store, const char *key);
+int64_t store_revision(const struct store *store, const char *key);
+
 json_t *transaction_create(void);
 void transaction_expect(json_t *transaction, const char *key, int64_t revision);
 /* Takes over `document`, and stores it as JSON text. */
@@ -67,7 +76,7 @@ int transaction_check(json_t *transaction, struct error *error);
 
 /*
  * For back ends. A watch starts, and starts again after any break, with a listing. Entries are
- * [key, value or null, revision], and changes may be mixed in with the listing's pages.
+ * [key, value or null, revision, lease], and changes may be mixed in with the listing's pages.
  */
 void store_init(struct store *store, const struct store_watcher *watcher);
 void store_begin_listing(struct store *store);

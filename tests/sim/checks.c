@@ -83,7 +83,7 @@ static const char *control_unsettled(const struct node *node)
 
     if (!node->ready || !control->store->available)
         return "a node is not in touch with the store";
-    if (!json_equal(control->store->revisions, nodes[0].control->store->revisions))
+    if (!json_equal(control->store->entries, nodes[0].control->store->entries))
         return "two nodes' directories differ";
     if (!directory_seat_node(directory, &directory->leader))
         return "there is no leader";

@@ -7,6 +7,7 @@ import pytest
 pytest.register_assert_rewrite("harness", "wire")
 
 from harness.cluster import Cluster  # noqa: E402
+from harness.etcd import Etcd  # noqa: E402
 from harness.gate import Gate  # noqa: E402
 from harness.network import Network, why_no_namespaces  # noqa: E402
 from harness.processes import Processes  # noqa: E402
@@ -28,6 +29,13 @@ def processes(tmp_path):
 def cluster(processes, tmp_path):
     """A cluster that has keys, and no node yet. A node that exits uncleanly fails the test."""
     with Cluster(processes, tmp_path / "cluster") as made:
+        yield made
+
+
+@pytest.fixture
+def etcd(processes, tmp_path):
+    """It has no member until its up()."""
+    with Etcd(processes, tmp_path / "etcd") as made:
         yield made
 
 

@@ -4,3 +4,9 @@ subdir('kinds')
 executable('library_user', 'library_user.c',
   link_with: libmeshplane,
 )
+
+executable('store_tap', 'store_tap.c',
+  objects: meshplane.extract_all_objects(recursive: true),
+  link_args: '-Wl,--wrap=control_create',
+  dependencies: [control, etcd, node_config, worker, libuv, jemalloc],
+)

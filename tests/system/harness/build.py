@@ -15,3 +15,4 @@ EXAMPLE_KINDS = BUILD / "lib" / "meshplane"
 # What only the tests need is not installed.
 TEST_KINDS = BUILD / "tests" / "system" / "kinds"
 LIBRARY_USER = BUILD / "tests" / "system" / "library_user"
+STORE_TAP = BUILD / "tests" / "system" / "store_tap"

@@ -41,11 +41,11 @@ class Node:
     def log(self):
         return "".join(run.errors for run in self.runs)
 
-    def launch(self):
+    def launch(self, program=MESHPLANE, **options):
         config = write_config(self.folder / "node.toml", self.config)
         self.process = self.processes.start(
-            *self.prefix, MESHPLANE, *self.eal, "--no-pci", "--no-shconf", "--no-telemetry",
-            "--", "--config", config, cwd=self.folder.parent)
+            *self.prefix, program, *self.eal, "--no-pci", "--no-shconf", "--no-telemetry",
+            "--", "--config", config, cwd=self.folder.parent, **options)
         self.runs.append(self.process)
 
     def wait_ready(self):
