@@ -12,8 +12,12 @@
 
 static void describe(json_t *list, const struct dev_node *node)
 {
+    if (node->is_etcd) {
+        json_array_append_new(list, json_pack("{s:s,s:i,s:o?}", "name", node->name, "pid",
+                                              node->pid, "client_url", dev_etcd_client_url(node)));
+        return;
+    }
     json_t *ready = dev_log_ready(node);
-
     json_array_append_new(list, json_pack("{s:s,s:i,s:O?,s:O?}", "name", node->name, "pid",
                                           node->pid, "node_id", json_object_get(ready, "node_id"),
                                           "bound_addr", json_object_get(ready, "bound_addr")));
@@ -30,30 +34,47 @@ static void report(const struct dev *dev, json_t *list, const char *state)
         print_json(list);
         return;
     }
-    json_array_foreach(list, i, node)
+    json_array_foreach(list, i, node) {
+        const char *address = json_object_get(node, "client_url") ? "client_url" : "bound_addr";
         print_line("%s %s: pid %s, %s", print_field(node, "name").text, state,
-                   print_field(node, "pid").text, print_field(node, "bound_addr").text);
+                   print_field(node, "pid").text, print_field(node, address).text);
+    }
     json_decref(list);
 }
 
-/* The first node may hold the store, so it starts first and ends last. */
+/* etcd's members, or else the first node. They start first and end last. */
+static unsigned count_store_holders(const struct dev_node *nodes, unsigned count)
+{
+    unsigned holders = 1;
+
+    while (holders < count && nodes[holders].is_etcd)
+        holders++;
+    return holders;
+}
+
 static int end_nodes(struct dev_node *nodes, unsigned count, struct error *error)
 {
-    int result = dev_nodes_end(nodes + 1, count - 1, SIGTERM, error);
+    unsigned holders = count_store_holders(nodes, count);
+    int result = dev_nodes_end(nodes + holders, count - holders, SIGTERM, error);
 
-    return dev_nodes_end(nodes, 1, SIGTERM, error) < 0 ? error->code : result;
+    /* One by one, or etcd's leader would wait for a member that is ending to take over. */
+    for (unsigned i = 0; i < holders; i++)
+        if (dev_nodes_end(&nodes[i], 1, SIGTERM, error) < 0)
+            result = error->code;
+    return result;
 }
 
 static int start_nodes(struct dev *dev, struct dev_node *nodes, unsigned count)
 {
+    unsigned holders = count_store_holders(nodes, count);
     int signals = signals_catch(dev->error);
     struct error ignored;
 
     if (signals < 0)
         return signals;
-    int result = dev_nodes_start(nodes, 1, signals, dev->error);
+    int result = dev_nodes_start(nodes, holders, signals, dev->error);
     if (result == 0)
-        result = dev_nodes_start(nodes + 1, count - 1, signals, dev->error);
+        result = dev_nodes_start(nodes + holders, count - holders, signals, dev->error);
     close(signals);
     if (result < 0) {
         end_nodes(nodes, count, &ignored);
@@ -62,7 +83,7 @@ static int start_nodes(struct dev *dev, struct dev_node *nodes, unsigned count)
     json_t *list = json_array();
     for (unsigned i = 0; i < count; i++)
         describe(list, &nodes[i]);
-    report(dev, list, "is ready");
+    report(dev, list, nodes->lacks_quorum ? "waits for another member" : "is ready");
     return 0;
 }
 
@@ -122,12 +143,16 @@ static int run_up(struct cli *cli)
 static struct dev_node *named_node(struct dev *dev)
 {
     const char *name = argument_text(dev->cli, "NODE");
+    unsigned members = dev->shape.etcd_members;
 
     for (unsigned i = 0; i < dev->count; i++)
         if (strcmp(dev->nodes[i].name, name) == 0)
             return &dev->nodes[i];
-    error_format(dev->error, -ENOENT, "there is no node '%s' in %s: it has n1 to n%u", name,
-                 file_shown(dev->folder).text, dev->count);
+    error_format(dev->error, -ENOENT, "there is no node '%s' in %s: it has n1 to n%u%s", name,
+                 file_shown(dev->folder).text, dev->shape.nodes,
+                 members == 0   ? ""
+                 : members == 1 ? ", and e1"
+                                : ", and e1 to e3");
     return NULL;
 }
 
@@ -157,6 +182,10 @@ static int start_one(struct dev *dev)
     if (node->process >= 0)
         return FAIL(dev->error, -EEXIST, "%s is already running, as process %d", node->name,
                     node->pid);
+    unsigned running = 1;
+    for (unsigned i = 0; i < dev->shape.etcd_members; i++)
+        running += dev->nodes[i].process >= 0;
+    node->lacks_quorum = node->is_etcd && running <= dev->shape.etcd_members / 2;
     return start_nodes(dev, node, 1);
 }
 
@@ -201,7 +230,9 @@ const struct command dev_up_command = {
         {"--link", PARAMETER_CHOICE, "What joins the nodes", "memif|socket", .fallback = "memif"},
         {"--workers", PARAMETER_NUMBER, "How many workers each has", "N", "1", .min = 1,
          .max = DEV_WORKERS_MAX},
-        {"--store", PARAMETER_CHOICE, "The store, which n1 embeds", .value = "embedded"},
+        {"--store", PARAMETER_CHOICE, "Whether n1 embeds the store, or etcd is started for it",
+         "embedded|etcd", .fallback = "embedded"},
+        {"--etcd-members", PARAMETER_CHOICE, "How many members etcd has", "1|3", .fallback = "1"},
         {"--plugins", PARAMETER_TEXT, "A folder of kinds, besides the examples", "FOLDER",
          .repeats = true},
         {0},
@@ -211,7 +242,8 @@ const struct command dev_up_command = {
 
 static const struct parameter node_parameters[] = {
     {"DIR", PARAMETER_TEXT, "The cluster's folder", .required = true},
-    {"NODE", PARAMETER_NAME, "The node, such as n2", .required = true},
+    {"NODE", PARAMETER_NAME, "The node, such as n2, or etcd's member, such as e1",
+     .required = true},
     {0},
 };
 

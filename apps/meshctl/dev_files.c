@@ -2,16 +2,11 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
-#include <unistd.h>
+#include <sys/socket.h>
 
 #include "apps/meshctl/dev.h"
-#include "apps/meshctl/keys.h"
 #include "common/config.h"
-#include "common/text.h"
-
-#define EXAMPLE_KINDS "../lib/meshplane"
-#define CREDENTIAL_DAYS 3650
+#include "common/identity.h"
 
 const char *const dev_link_names[] = {
     [DEV_LINK_MEMIF] = "memif",
@@ -25,7 +20,8 @@ struct draft {
     const struct dev_shape *shape;
     char example_kinds[PATH_MAX];
     unsigned first_port;
-    struct buffer text; /* of the file that is saved next */
+    unsigned first_etcd_port; /* each member has one for clients, and the next for its peers */
+    struct buffer text;       /* of the file that is saved next */
     struct error *error;
 };
 
@@ -86,15 +82,32 @@ static bool has_memif(const struct draft *draft, unsigned node, unsigned peer)
     return draft->shape->link == DEV_LINK_MEMIF && peer != node;
 }
 
+static unsigned etcd_port(const struct draft *draft, unsigned member)
+{
+    return draft->first_etcd_port + 2 * (member - 1);
+}
+
+static void add_store(struct draft *draft, unsigned node)
+{
+    add(draft, "\n[store]\n");
+    if (draft->shape->etcd_members) {
+        for (unsigned member = 1; member <= draft->shape->etcd_members; member++)
+            add(draft, "%s\"http://127.0.0.1:%u\"", member == 1 ? "etcd = [" : ", ",
+                etcd_port(draft, member));
+        add(draft, "]\n");
+    } else if (node == 1) {
+        add(draft, "path = \"store.db\"\n");
+    } else {
+        add(draft, "seeds = [\"127.0.0.1:%u\"]\n", socket_port(draft, 1));
+    }
+}
+
 static int write_node_config(struct draft *draft, unsigned node)
 {
     add(draft, "# Made by `meshctl dev up`. Changes take effect when the node next starts.\n"
                "credentials = \"node.key\"\n");
     add_plugins(draft, true);
-    if (node == 1)
-        add(draft, "\n[store]\npath = \"store.db\"\n");
-    else
-        add(draft, "\n[store]\nseeds = [\"127.0.0.1:%u\"]\n", socket_port(draft, 1));
+    add_store(draft, node);
     for (unsigned peer = 1; peer <= draft->shape->nodes; peer++) {
         unsigned low = MIN(node, peer);
         unsigned high = MAX(node, peer);
@@ -137,6 +150,43 @@ static int write_eal_arguments(struct draft *draft, unsigned node)
     return save(draft, node, "eal.args");
 }
 
+static int write_etcd_arguments(struct draft *draft, unsigned member, uint64_t token)
+{
+    unsigned port = etcd_port(draft, member);
+    char name[32];
+
+    /* Data remembers its peers' ports, so a start that is tried again on others needs its own. */
+    add(draft, "--name=e%u\n--data-dir=e%u/data-%u\n--logger=zap\n", member, member, port);
+    add(draft, "--listen-client-urls=http://127.0.0.1:%u\n", port);
+    add(draft, "--advertise-client-urls=http://127.0.0.1:%u\n", port);
+    add(draft, "--listen-peer-urls=http://127.0.0.1:%u\n", port + 1);
+    add(draft, "--initial-advertise-peer-urls=http://127.0.0.1:%u\n", port + 1);
+    for (unsigned peer = 1; peer <= draft->shape->etcd_members; peer++)
+        add(draft, "%se%u=http://127.0.0.1:%u", peer == 1 ? "--initial-cluster=" : ",", peer,
+            etcd_port(draft, peer) + 1);
+    add(draft, "\n--initial-cluster-token=meshplane-%016" PRIx64 "\n", token);
+    /* With a pre-vote, a member that was only starved of CPU does not unseat the leader. */
+    add(draft, "--heartbeat-interval=50\n--election-timeout=500\n--pre-vote\n"
+               "--auto-compaction-retention=1h\n");
+    snprintf(name, sizeof(name), "e%u/etcd.args", member);
+    return save(draft, 0, name);
+}
+
+static int write_etcd(struct draft *draft)
+{
+    unsigned members = draft->shape->etcd_members;
+    int first_port = dev_find_ports(SOCK_STREAM, 2 * members, draft->error);
+    uint64_t token = random_id();
+
+    if (first_port < 0)
+        return first_port;
+    draft->first_etcd_port = (unsigned)first_port;
+    for (unsigned member = 1; member <= members; member++)
+        if (write_etcd_arguments(draft, member, token) < 0)
+            return draft->error->code;
+    return 0;
+}
+
 static int write_client_config(struct draft *draft)
 {
     add(draft, "# Made by `meshctl dev up`.\ncredentials = \"operator.key\"\nseeds = [");
@@ -152,8 +202,8 @@ static int write_shape(struct draft *draft)
 
     add(draft,
         "# What `meshctl dev up` made. To change a node, edit its node.toml or eal.args.\n"
-        "nodes = %u\nworkers = %u\nlink = \"%s\"\n",
-        shape->nodes, shape->workers, dev_link_names[shape->link]);
+        "nodes = %u\nworkers = %u\nlink = \"%s\"\netcd_members = %u\n",
+        shape->nodes, shape->workers, dev_link_names[shape->link], shape->etcd_members);
     add_plugins(draft, false);
     return save(draft, 0, "dev.toml");
 }
@@ -161,72 +211,16 @@ static int write_shape(struct draft *draft)
 int dev_write_configs(const char *folder, const struct dev_shape *shape, struct error *error)
 {
     struct draft draft = {.folder = folder, .shape = shape, .error = error};
-    int first_port = dev_find_ports(shape->nodes * shape->workers, error);
+    int first_port = dev_find_ports(SOCK_DGRAM, shape->nodes * shape->workers, error);
 
-    if (first_port < 0 || dev_beside_program(EXAMPLE_KINDS, draft.example_kinds, error) < 0)
+    if (first_port < 0 || dev_beside_program(DEV_EXAMPLE_KINDS, draft.example_kinds, error) < 0 ||
+        write_etcd(&draft) < 0)
         return error->code;
     draft.first_port = (unsigned)first_port;
     for (unsigned node = 1; node <= shape->nodes; node++)
         if (write_node_config(&draft, node) < 0 || write_eal_arguments(&draft, node) < 0)
             return error->code;
     return write_client_config(&draft) < 0 ? error->code : write_shape(&draft);
-}
-
-static int check_absent(const char *folder, const char *name, struct error *error)
-{
-    char path[PATH_MAX];
-
-    if (file_path(path, error, "%s/%s", folder, name) < 0)
-        return error->code;
-    if (access(path, F_OK) != 0)
-        return 0;
-    return FAIL(error, -EEXIST,
-                "%s exists, but no dev.toml shows that `meshctl dev up` made it: choose another "
-                "folder, or empty this one",
-                file_shown(path).text);
-}
-
-static int check_unused(const char *folder, const struct dev_shape *shape, struct error *error)
-{
-    if (check_absent(folder, "client.toml", error) < 0 ||
-        check_absent(folder, "operator.key", error) < 0)
-        return error->code;
-    for (unsigned node = 1; node <= shape->nodes; node++) {
-        char name[16];
-        snprintf(name, sizeof(name), "n%u", node);
-        if (check_absent(folder, name, error) < 0)
-            return error->code;
-    }
-    return 0;
-}
-
-int dev_write_keys(const char *folder, const struct dev_shape *shape, struct error *error)
-{
-    uint64_t expiry = (uint64_t)time(NULL) + CREDENTIAL_DAYS * DAY_SECONDS;
-    struct certificate holder = {.role = ROLE_OPERATOR, .name = "operator", .not_after = expiry};
-    uint8_t public_key[PUBLIC_KEY_SIZE];
-    char path[PATH_MAX];
-
-    /* What dev_write_configs() would fail on comes first, so that no half cluster is left. */
-    if (check_unused(folder, shape, error) < 0 || dev_find_ports(1, error) < 0 ||
-        dev_beside_program(EXAMPLE_KINDS, path, error) < 0)
-        return error->code;
-    /* A key that `meshctl init` left there serves as well as a new one. */
-    if (keys_init(folder, public_key, error) < 0 && error->code != -EEXIST)
-        return error->code;
-    if (file_path(path, error, "%s/operator.key", folder) < 0 ||
-        keys_issue(folder, &holder, path, FILE_KEEP, error) < 0)
-        return error->code;
-    holder.role = ROLE_NODE;
-    for (unsigned node = 1; node <= shape->nodes; node++) {
-        snprintf(holder.name, sizeof(holder.name), "n%u", node);
-        if (file_path(path, error, "%s/n%u", folder, node) < 0 ||
-            file_make_folder(path, 0777, error) < 0 ||
-            file_path(path, error, "%s/n%u/node.key", folder, node) < 0 ||
-            keys_issue(folder, &holder, path, FILE_KEEP, error) < 0)
-            return error->code;
-    }
-    return 0;
 }
 
 #define FIELD(member) CONFIG_FIELD(struct dev_shape, member), .required = true
@@ -236,6 +230,8 @@ static const struct config_key shape_keys[] = {
     {"workers", config_number, "how many on each node", FIELD(workers), .min = 1,
      .max = DEV_WORKERS_MAX},
     {"link", config_choice, "what joins the nodes", FIELD(link), .choices = dev_link_names},
+    {"etcd_members", config_number, "how many members etcd has, if it is the store",
+     CONFIG_FIELD(struct dev_shape, etcd_members), .max = DEV_MEMBERS_MAX},
     {"plugins", config_path, "the folders given with --plugins",
      CONFIG_ARRAY(struct dev_shape, plugins, plugin_count)},
     {0},

@@ -18,7 +18,7 @@
 struct launch {
     char program[PATH_MAX];
     char config[32];
-    struct buffer text; /* eal.args, which `arguments` points into */
+    struct buffer text; /* eal.args or etcd.args, which `arguments` points into */
     char *arguments[ARGUMENTS_MAX + 5];
 };
 
@@ -28,8 +28,10 @@ static int prepare(struct launch *launch, const struct dev_node *node, struct er
     size_t count = 0;
     char *rest;
 
-    if (dev_beside_program("meshplane", launch->program, error) < 0 ||
-        file_path(path, error, "%s/%s/eal.args", node->folder, node->name) < 0 ||
+    if ((node->is_etcd ? dev_etcd_program(launch->program, error)
+                       : dev_beside_program("meshplane", launch->program, error)) < 0 ||
+        file_path(path, error, "%s/%s/%s.args", node->folder, node->name,
+                  node->is_etcd ? "etcd" : "eal") < 0 ||
         file_read(path, 64 * KIB, &launch->text, error) < 0)
         return error->code;
     launch->arguments[count++] = launch->program;
@@ -40,6 +42,8 @@ static int prepare(struct launch *launch, const struct dev_node *node, struct er
                         ARGUMENTS_MAX);
         launch->arguments[count++] = line;
     }
+    if (node->is_etcd)
+        return 0;
     snprintf(launch->config, sizeof(launch->config), "%s/node.toml", node->name);
     launch->arguments[count++] = "--";
     launch->arguments[count++] = "--config";
@@ -64,6 +68,8 @@ __attribute__((noreturn)) static void become_node(const struct launch *launch,
     sigprocmask(SIG_SETMASK, &none, NULL);
     /* The EAL makes a runtime folder even when it has no use for one, and never removes it. */
     setenv("RUNTIME_DIRECTORY", node->name, 1);
+    if (node->is_etcd)
+        dev_etcd_clear_environment();
     if (open("/dev/null", O_RDONLY) == STDIN_FILENO && chdir(node->folder) == 0)
         execv(launch->program, launch->arguments);
     fprintf(stderr, "cannot run %s: %s\n", launch->program, strerror(errno));
@@ -134,7 +140,7 @@ static int check_ready(struct dev_node *node, int watch, int signals, uint64_t d
                                {.fd = signals, .events = POLLIN},
                                {.fd = watch, .events = POLLIN}};
     json_t *line = dev_log_ready(node);
-    bool ready = line != NULL;
+    bool ready = node->is_etcd ? dev_etcd_is_ready(node) : line != NULL;
     uint64_t now = clock_now();
     char events[1024];
 

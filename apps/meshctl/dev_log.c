@@ -60,7 +60,7 @@ bool dev_log_has(const struct dev_node *node, const char *text)
     bool found = false;
 
     for (struct log_reader log = log_open(node); log_next(&log);)
-        found |= strstr(log.line, text) != NULL;
+        found |= strcasestr(log.line, text) != NULL;
     return found;
 }
 

@@ -43,12 +43,12 @@ static unsigned first_ephemeral_port(void)
     return first > PORT_LOWEST + 1000 ? (unsigned)first : EPHEMERAL_DEFAULT;
 }
 
-static bool port_is_free(unsigned port)
+static bool port_is_free(int type, unsigned port)
 {
     struct sockaddr_in address = {.sin_family = AF_INET,
                                   .sin_port = htons((uint16_t)port),
                                   .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
-    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    int fd = socket(AF_INET, type | SOCK_CLOEXEC, 0);
 
     if (fd < 0)
         return false;
@@ -59,7 +59,7 @@ static bool port_is_free(unsigned port)
     return bound;
 }
 
-int dev_find_ports(unsigned count, struct error *error)
+int dev_find_ports(int type, unsigned count, struct error *error)
 {
     unsigned choices = first_ephemeral_port() - PORT_LOWEST - count;
 
@@ -67,12 +67,12 @@ int dev_find_ports(unsigned count, struct error *error)
     for (unsigned tries = 0; tries < PORT_TRIES; tries++) {
         unsigned first = PORT_LOWEST + (unsigned)(random_id() % choices);
         unsigned found = 0;
-        while (found < count && port_is_free(first + found))
+        while (found < count && port_is_free(type, first + found))
             found++;
         if (found == count)
             return (int)first;
     }
-    return FAIL(error, -ENOSPC, "cannot find %u free UDP ports on 127.0.0.1 (%s): is loopback up?",
+    return FAIL(error, -ENOSPC, "cannot find %u free ports on 127.0.0.1 (%s): is loopback up?",
                 count, strerror(errno));
 }
 

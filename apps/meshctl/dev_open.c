@@ -10,8 +10,12 @@
 int dev_shape_asked(struct cli *cli, struct dev_shape *shape)
 {
     bool memif = strcmp(argument_text(cli, "--link"), dev_link_names[DEV_LINK_MEMIF]) == 0;
+    bool etcd = strcmp(argument_text(cli, "--store"), "etcd") == 0;
     const char *folder;
 
+    if (!etcd && argument_given(cli, "--etcd-members"))
+        return MISUSE(cli, "--etcd-members needs --store etcd");
+    shape->etcd_members = etcd ? (unsigned)argument_number(cli, "--etcd-members") : 0;
     shape->nodes = (unsigned)argument_number(cli, "--nodes");
     shape->workers = (unsigned)argument_number(cli, "--workers");
     shape->link = memif ? DEV_LINK_MEMIF : DEV_LINK_SOCKET;
@@ -47,6 +51,8 @@ static int check_same_shape(const struct dev *dev, const struct dev_shape *asked
         {"--nodes", asked->nodes == made->nodes},
         {"--workers", asked->workers == made->workers},
         {"--link", asked->link == made->link},
+        {"--store", !asked->etcd_members == !made->etcd_members},
+        {"--etcd-members", asked->etcd_members == made->etcd_members},
         {"--plugins", same_plugins(asked, made)},
     };
 
@@ -86,8 +92,8 @@ int dev_with_cluster(struct cli *cli, const struct dev_shape *asked, int (*actio
     if (result == -ENOENT && !asked)
         error_format(dev.error, result, "there is no cluster in %s: `meshctl dev up` makes one",
                      file_shown(dev.folder).text);
-    for (; result == 0 && dev.count < dev.shape.nodes; dev.count++)
-        result = dev_node_open(&dev.nodes[dev.count], dev.folder, dev.count, dev.error);
+    for (; result == 0 && dev.count < dev.shape.etcd_members + dev.shape.nodes; dev.count++)
+        result = dev_node_open(&dev.nodes[dev.count], &dev, dev.count, dev.error);
     if (result == 0)
         result = action(&dev);
     for (unsigned i = 0; i < dev.count; i++)

@@ -84,13 +84,15 @@ static int write_record(const struct dev_node *node, const char *name, const cha
     return result < 0 ? result : file_write(path, text, 0644, FILE_REPLACE, error);
 }
 
-int dev_node_open(struct dev_node *node, const char *folder, unsigned index, struct error *error)
+int dev_node_open(struct dev_node *node, const struct dev *dev, unsigned index, struct error *error)
 {
+    unsigned members = dev->shape.etcd_members;
     struct buffer pid = {0};
     struct buffer stamp = {0};
 
-    *node = (struct dev_node){.folder = folder, .process = -1};
-    snprintf(node->name, sizeof(node->name), "n%u", index + 1);
+    *node = (struct dev_node){.folder = dev->folder, .is_etcd = index < members, .process = -1};
+    snprintf(node->name, sizeof(node->name), "%c%u", node->is_etcd ? 'e' : 'n',
+             1 + (node->is_etcd ? index : index - members));
     int result = read_record(node, "pid", &pid, error);
     if (result == 0)
         result = read_record(node, "pid.start", &stamp, error);

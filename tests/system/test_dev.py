@@ -14,6 +14,7 @@ from harness.build import BUILD, EXAMPLE_KINDS, MESHCTL, MESHPLANE, SOURCE, TEST
 from harness.client import Client
 from harness.processes import working_in
 from harness.streams import assert_same, stream_across_moves, tallied, words
+from harness.waiting import wait_for
 
 AS_NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 
@@ -95,6 +96,37 @@ def test_up_says_why_a_node_failed_and_leaves_nothing_running(processes, folder)
     with (folder / "n2" / "node.toml").open("a") as config:
         config.write("mut = 1500\n")
     assert "unknown key 'mut'" in processes.run(MESHCTL, "dev", "up", folder, status=1).errors
+
+
+def test_members_of_etcd_are_handled_like_nodes(processes, folder):
+    def dev(command, *words):
+        # etcd would refuse to start with this variable beside its flag.
+        process = processes.run(MESHCTL, "dev", command, folder, *words, "--json",
+                                env={"ETCD_NAME": "other"})
+        return json.loads(process.output)
+
+    started = dev("up", "--nodes", 2, "--store", "etcd", "--etcd-members", 3)
+    assert [each["name"] for each in started] == ["e1", "e2", "e3", "n1", "n2"]
+    assert sorted(working_in(folder)) == sorted(each["pid"] for each in started)
+    assert all(each["client_url"].startswith("http://127.0.0.1:") for each in started[:3])
+    client = Client(processes, folder / "client.toml")
+    client.spawn("count", "counter", "n2")
+
+    for name in ("n1", "e1", "e2", "e3"):
+        dev("kill", name)
+    for member in started[:2]:
+        assert dev("start", member["name"])[0]["client_url"] == member["client_url"]
+    dev("start", "n1")
+    wait_for(lambda: client.run("stop", "count", status=None).popen.returncode == 0, "a change")
+    assert len(dev("down")) == 4
+
+
+def test_up_says_which_package_has_etcd(processes, folder):
+    up = processes.run("env", f"PATH={folder}", MESHCTL, "dev", "up", folder, "--store", "etcd",
+                       status=1)
+    assert "install the package etcd-server" in up.errors
+    assert not list(folder.iterdir())
+    processes.run(MESHCTL, "dev", "up", folder, "--etcd-members", 3, status=2)
 
 
 def run_demo(processes, folder, *command, build=BUILD, status=0):
