@@ -82,7 +82,7 @@ def test_a_client_may_publish_tail_and_list_but_change_nothing(cluster):
     for name in "abc":
         operator.spawn(name, "counter")
     operator.run("connect", "b", "c")
-    client = cluster.client("client", via="n1")
+    client = cluster.client("client")
 
     client.publish("a", numbered(3))
     assert client.tail("a", 3) == counted(3)
@@ -109,7 +109,7 @@ def test_chacha20_is_the_fallback_when_one_side_lacks_aes(cluster):
 
     assert_same(client.tail("words", len(events)), tallied(events))
     assert {session["cipher"] for session in client.sessions("n1", "n2")} == {CHACHA}
-    modest = cluster.client("operator", via="n1", transport={"ciphers": [CHACHA]})
+    modest = cluster.client(transport={"ciphers": [CHACHA]})
     assert CHACHA in {session["cipher"] for session in modest.sessions("n1", "operator")}
 
 

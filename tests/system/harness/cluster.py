@@ -84,12 +84,13 @@ class Cluster:
 
             wait_for(on_memif, f"{node.name} to reach {peer.name} by memif")
 
-    def client(self, role="operator", via=None, **config):
-        """A client whose seed is the node `via`, or else every node. It goes by its role's name."""
+    def client(self, role="operator", via="n1", **config):
+        """A client that is named after its role. With one seed, it is known who orchestrates."""
         stem = self.folder / f"client{next(self._clients)}"
         if "credentials" not in config:
             config["credentials"] = self.keys.issue(role, role).rename(f"{stem}.key")
-        config.setdefault("seeds", [node.address for node in ([self[via]] if via else self.nodes)])
+        if "seeds" not in config:
+            config["seeds"] = [self[via].address]
         return Client(self.processes, write_config(stem.with_suffix(".toml"), config),
                       self.client_prefix)
 
