@@ -69,7 +69,7 @@ static void on_committed(void *argument, json_t *result, const struct error *err
     else if (job->control->store->available || job->retry)
         job_fail(job, error->code, "the store did not confirm the request: %s", error->text);
     else
-        job_refuse(job, error);
+        job_fail(job, -ENOTCONN, STORE_UNREACHABLE_FORMAT, job->control->store->outage.text);
 }
 
 void job_commit(struct job *job, json_t *transaction, job_step *retry, job_step *next)

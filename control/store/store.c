@@ -42,9 +42,7 @@ void store_request(struct store *store, enum store_request request, json_t *argu
     struct error error;
 
     if (!store->available) {
-        error_format(&error, -ENOTCONN,
-                     "the store is unreachable, so nothing can be changed until it is back: %s",
-                     store->outage.text);
+        error_format(&error, -ENOTCONN, STORE_UNREACHABLE_FORMAT, store->outage.text);
     } else if (check_request(request, arguments, &error) == 0) {
         store->request(store, request, arguments, timeout, done, argument);
         return;

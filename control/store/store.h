@@ -12,6 +12,9 @@
 
 #include "dataplane/transport/calls.h"
 
+#define STORE_UNREACHABLE_FORMAT \
+    "the store is unreachable, so nothing can be changed until it is back: %s"
+
 #define STORE_KEY_MAX 256
 #define STORE_VALUE_MAX (128 * KIB)
 #define STORE_OPERATIONS_MAX 128 /* conditions in one transaction, and as many puts and deletes */

@@ -70,6 +70,7 @@ def test_without_the_store_events_flow_and_changes_are_refused(cluster, end):
 
     getattr(cluster["n1"], end)()
 
+    assert "the store is unreachable" in client.refused("stop", "b")  # before n2 can know that
     early.send(numbered(100))
     early.finish()
     client.publish("a", numbered(100))
