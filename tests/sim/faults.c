@@ -15,8 +15,8 @@ static struct {
     bool active;
     uint64_t enabled; /* bits, by index into `faults` */
     struct timer next;
-    struct node *victim; /* of the next one, or NULL for anyone */
-    uint64_t struck_at;
+    unsigned ambush_percent; /* of cutovers */
+    uint64_t cutover_seen_at;
     struct repair repairs[REPAIRS_MAX];
 } storm;
 
@@ -59,6 +59,8 @@ static void restart(struct node *node)
 
 static void crash(struct node *node)
 {
+    if (!node->machine.up)
+        return;
     trace("%s crashes", node->machine.name);
     node_crash(node);
     later(duration(), restart, node);
@@ -172,31 +174,31 @@ static void (*const faults[])(struct node *) = {
 static void strike(struct timer *timer)
 {
     uint64_t index = draw(0, ARRAY_LENGTH(faults) - 1);
-    struct node *node = storm.victim ? storm.victim : &nodes[draw(0, node_count - 1)];
 
     world.actor = "fault";
-    storm.victim = NULL;
-    if (storm.enabled >> index & 1 && (faults[index] != crash_all || chance(25))) {
-        storm.struck_at = world.now;
-        faults[index](node);
-    }
-    world_after(timer, draw(1, 800) * MILLISECOND, strike);
+    if (storm.enabled >> index & 1 && (faults[index] != crash_all || chance(25)))
+        faults[index](&nodes[draw(0, node_count - 1)]);
+    world_after(timer, draw(1, 1000) * MILLISECOND, strike);
 }
 
 void faults_on_cutover(unsigned node)
 {
-    if (!storm.active || storm.victim || world.now < storm.struck_at + 300 * MILLISECOND ||
-        !chance(5))
-        return;
-    storm.victim = &nodes[chance(50) ? node : draw(0, node_count - 1)];
-    world_after(&storm.next, draw(0, 300) * MICROSECOND, strike);
+    static void (*const ambushes[])(struct node *) = {partition, partition, partition,
+                                                      pause_machine, crash};
+    bool is_new = world.now >= storm.cutover_seen_at + 20 * MILLISECOND;
+
+    storm.cutover_seen_at = world.now;
+    if (storm.active && is_new && chance(storm.ambush_percent))
+        later(draw(0, 120) * MICROSECOND, ambushes[draw(0, ARRAY_LENGTH(ambushes) - 1)],
+              &nodes[chance(60) ? node : draw(0, node_count - 1)]);
 }
 
 void faults_start(void)
 {
     memset(&storm, 0, sizeof(storm));
     storm.active = true;
-    storm.enabled = draw(0, UINT16_MAX) | draw(0, UINT16_MAX) % 2 * draw(0, UINT16_MAX);
+    storm.enabled = draw(0, UINT16_MAX);
+    storm.ambush_percent = (unsigned)draw(0, 30);
     world_after(&storm.next, draw(1, 300) * MILLISECOND, strike);
 }
 

@@ -7,11 +7,14 @@
 
 #define TIMER_INTERVAL (40 * MILLISECOND)
 #define BALLAST_SIZE (20 * KIB) /* so that a snapshot takes several chunks */
+#define PADDING_MAX 400
+#define LOUD_OUTPUTS 10
 #define UPSTREAM_LIVES 32
 
 struct ledger {
     uint64_t token;
     uint64_t digest;
+    uint64_t outputs;
     uint64_t first[LEDGER_PRODUCERS];
     uint64_t last[LEDGER_PRODUCERS];
     uint64_t upstream_tokens[UPSTREAM_LIVES];
@@ -29,12 +32,14 @@ static int create(struct mesh_context *context, void **state)
     return 0;
 }
 
-static int emit(struct mesh_context *context, struct ledger *ledger, struct ledger_output output)
+static int emit(struct mesh_context *context, struct ledger *ledger, struct ledger_output output,
+                size_t padding_max)
 {
     struct mesh_bytes parts[] = {{&output, sizeof(output)},
-                                 {ledger->ballast, mesh_random(context) % 400}};
+                                 {ledger->ballast, mesh_random(context) % padding_max}};
 
     output.token = ledger->token;
+    output.count = ++ledger->outputs;
     output.digest = ledger->digest;
     INVARIANT(mesh_emit_parts(context, parts, ARRAY_LENGTH(parts)) == 0);
     return 0;
@@ -46,6 +51,9 @@ static void check_edge(struct ledger *ledger, const struct mesh_event *event)
     uint64_t lives = ledger->upstream_lives;
 
     memcpy(&upstream, event->data, sizeof(upstream));
+    if (upstream.count != event->sequence)
+        violation("an edge's output %" PRIu64 " took effect as number %" PRIu64, upstream.count,
+                  event->sequence);
     if (lives && upstream.token == ledger->upstream_tokens[lives - 1]) {
         if (event->sequence != ledger->upstream_sequence + 1)
             violation("an edge gave output %" PRIu64 " after %" PRIu64, event->sequence,
@@ -81,12 +89,13 @@ static int process(struct mesh_context *context, void *state, const struct mesh_
     if (!*last)
         ledger->first[entry.producer] = entry.number;
     *last = entry.number;
-    if (mesh_random(context) % 8 == 0)
-        emit(context, ledger, (struct ledger_output){.producer = NO_PRODUCER});
+    for (unsigned i = 0; entry.loud && i < LOUD_OUTPUTS; i++)
+        emit(context, ledger, (struct ledger_output){.producer = NO_PRODUCER}, BALLAST_SIZE);
     return emit(context, ledger,
                 (struct ledger_output){.producer = entry.producer,
                                        .first = ledger->first[entry.producer],
-                                       .number = entry.number});
+                                       .number = entry.number},
+                PADDING_MAX);
 }
 
 static int process_erratically(struct mesh_context *context, void *state,
@@ -98,7 +107,7 @@ static int process_erratically(struct mesh_context *context, void *state,
 
 static int on_timer(struct mesh_context *context, void *state, unsigned timer)
 {
-    return emit(context, state, (struct ledger_output){.producer = NO_PRODUCER});
+    return emit(context, state, (struct ledger_output){.producer = NO_PRODUCER}, PADDING_MAX);
 }
 
 static int snapshot(struct mesh_context *context, const void *state)

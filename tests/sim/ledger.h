@@ -13,11 +13,13 @@
 struct ledger_event {
     uint64_t producer;
     uint64_t number; /* from 1 */
+    uint64_t loud;   /* it gives large outputs too, which soon fill a ring */
 };
 
 /* An output is this and then any padding. */
 struct ledger_output {
     uint64_t token;    /* tells one life of the daemon from another */
+    uint64_t count;    /* of that life's outputs */
     uint64_t producer; /* or NO_PRODUCER */
     uint64_t first;    /* of that producer's events, the first that this life has seen */
     uint64_t number;

@@ -23,6 +23,9 @@ mutants = {
   'no_epoch_check': ['dataplane/daemon/host.c',
                      '|| resident->epoch != request->epoch || resident->daemon->spec.life != request->life',
                      ''],
+  'no_edge_life_check': ['dataplane/daemon/inlet.c', 'producer->upstream_life < fresh.upstream_life', 'false'],
+  'resume_after_handover': ['dataplane/daemon/departure.c', 'if (!departure->handed_over) {', 'if (true) {'],
+  'silent_restart': ['client/attachment.c', 'attachment->location.life == life ||', 'life ||'],
 }
 foreach name, change : mutants
   mutated = custom_target(

@@ -44,9 +44,10 @@ static void on_producer_status(struct client *client, int status)
 static void publish(struct client *client)
 {
     static uint8_t payload[EVENT_SIZE_MAX];
+    bool loud = draw(0, 1999) == 0;
 
-    for (uint64_t left = draw(1, chance(3) ? 200 : 6); left > 0; left--) {
-        struct ledger_event event = {client->number, client->published + 1};
+    for (uint64_t left = loud ? 60 : draw(1, chance(2) ? 200 : 6); left > 0; left--) {
+        struct ledger_event event = {client->number, client->published + 1, loud};
         size_t size = draw(sizeof(event), draw(0, 199) ? 100 : EVENT_SIZE_MAX);
         memcpy(payload, &event, sizeof(event));
         int status = mesh_publish(client->producer, payload, size, left > 1 ? MESH_MORE : 0, 0);
@@ -70,6 +71,9 @@ static void check_output(struct client *client, const struct mesh_output *output
     /* A daemon cannot hold outputs for a subscriber that it has not heard of yet. */
     if (client->lossless && output->missed && client->sequence)
         violation("a lossless subscriber missed %" PRIu64 " outputs", output->missed);
+    if (entry.count != output->link.sequence)
+        violation("output %" PRIu64 " was given as number %" PRIu64, entry.count,
+                  output->link.sequence);
     if (client->sequence && entry.token != client->token)
         violation("a subscriber went from one life to another without being told");
     client->token = entry.token;
