@@ -1,0 +1,51 @@
+"""The simulator passes, replays exactly, and can fail."""
+
+import json
+import os
+import re
+
+import pytest
+
+from harness.build import BUILD
+
+SIM = BUILD / "tests" / "sim" / "sim"
+SANITIZED = "ASAN_OPTIONS" in os.environ
+
+
+# In parts, so that none comes near a process's deadline on a busy machine.
+@pytest.mark.parametrize("part", range(1 if SANITIZED else 5))
+def test_every_seed_passes(processes, part):
+    count = 30 if SANITIZED else 100
+    output = processes.run(SIM, "--seeds", count, "--first", 1 + part * count).output.decode()
+
+    assert f"seeds: {count} passed, 0 failed" in output
+    moves, discontinuities = re.search(r"(\d+) moves, (\d+) discontinuities", output).groups()
+    assert int(moves) > 5 * count and int(discontinuities) > count / 2
+
+
+def test_a_seed_replays_exactly(processes):
+    first, again, other = (processes.run(SIM, "--seed", seed).output for seed in (7, 7, 8))
+    among_many = processes.run(SIM, "--seeds", 1, "--first", 7).output
+
+    assert first == again != other
+    assert b"has settled" in first
+    assert first.splitlines()[-1] == among_many.splitlines()[0]
+
+
+@pytest.mark.skipif(SANITIZED, reason="a mutant may end in an abort, which counts as a report")
+@pytest.mark.parametrize("mutant", ["no_deduplication", "no_epoch_check", "no_edge_life_check",
+                                    "resume_after_handover", "silent_restart"])
+def test_it_finds_a_safeguard_that_was_removed(processes, mutant):
+    broken = SIM.with_name(f"sim_{mutant}")
+    search = processes.run(broken, "--seeds", 500, status=1)
+    seed = re.search(r"VIOLATION in seed (\d+)", search.errors)[1]
+
+    assert processes.run(broken, "--seed", seed, status=1).errors in search.errors
+    processes.run(SIM, "--seed", seed)
+
+
+def test_each_nodes_control_traffic_grows_no_faster_than_the_cluster(processes):
+    small, large = (json.loads(processes.run(SIM, "--traffic", nodes).output) for nodes in (6, 21))
+
+    for role in ("store_node", "other_node"):
+        assert 0 < large[role]["bytes_per_s"] / 20 <= 1.1 * small[role]["bytes_per_s"] / 5
