@@ -157,7 +157,7 @@ def test_an_event_that_fails_is_counted_logged_and_consumed(cluster):
     wait_for(lambda: "does not end in a digit" in cluster["n1"].log, "the log line")
 
 
-@pytest.mark.parametrize("tags", [[], ["gpu"]])
-def test_a_kind_does_not_spawn_without_its_requirements(cluster, tags):
-    client = cluster.up(tags=tags)
-    assert "lacks the tag" in client.refused("spawn", "p", "--kind", "picky")
+@pytest.mark.parametrize("tag, lacking", [("zone.a", "gpu"), ("gpu", "zone.a")])
+def test_a_kind_does_not_spawn_without_its_requirements(cluster, tag, lacking):
+    client = cluster.up(tags=[tag])
+    assert f"'{lacking}'" in client.refused("spawn", "p", "--kind", "picky")

@@ -45,7 +45,7 @@ def test_a_signal_stops_a_busy_node_cleanly(cluster, number):
 
     cluster["n2"].stop(number)
 
-    wait_for(lambda: client.json("nodes")[1]["state"] == "down", "n2 to have left")
+    wait_for(lambda: client.json("nodes")[1]["state"] == "left", "n2 to have left")
 
 
 def test_a_spinning_worker_serves_too(cluster):
@@ -68,7 +68,7 @@ def test_a_misspelt_key_is_named_with_its_line(cluster):
     (TEST_KINDS / "no_kind.broken", "has no MESH_KIND()"),
     (TEST_KINDS / "future_abi.broken", "rebuild it"),
     (TEST_KINDS / "no_process.broken", "has no process()"),
-    (TEST_KINDS / "bad_requirements.broken", "the requirements of kind 'broken' are invalid"),
+    (TEST_KINDS / "bad_requirements.broken", "kind 'broken' has an invalid predicate"),
     (EXAMPLE_KINDS / "counter.so", "'counter' is loaded already"),
     (Path(__file__), "cannot load a plugin"),
 ], ids=lambda value: value.name if isinstance(value, Path) else "")

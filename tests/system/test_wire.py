@@ -82,7 +82,7 @@ def test_tail_stops_at_a_broken_chain(posing, fault):
     tail = client.start("tail", "imagined")
     session = handshake.accept()
     session.answer("lookup", {
-        "origin": f"{origin:#018x}", "epoch": 1, "worker": 0,
+        "origin": f"{origin:#018x}", "epoch": 1, "life": 1, "worker": 0,
         "node_id": f"{handshake.credentials.node_id:#018x}",
         "contacts": [{"address": handshake.link.address, "network": 0}]})
     [worker] = session.workers

@@ -208,7 +208,7 @@ def test_a_node_with_no_part_in_a_move_cannot_touch_it(cluster, gate, link, clie
 
     with gate.holding(client, "gated", "n2") as move:
         entries = session.call("store.list")["result"]["entries"]
-        [record] = [json.loads(value) for key, value, _ in entries if key == "daemons/gated"]
+        [record] = [json.loads(value) for key, value, *_ in entries if key == "daemons/gated"]
         key = struct.pack("<QQQ", int(origin, 16), 1, int(record["move"]["id"], 16))
         for connection in (session.control, session.workers[0]):
             for type in range(1, 11):
