@@ -50,6 +50,37 @@ int cluster_show(struct cli *cli, const char *method, json_t *arguments,
     return 0;
 }
 
+/* Appends the next page to `daemons`. Gives 1 if more follow. */
+static int fetch_page(struct cli *cli, json_t *daemons, bool *stale)
+{
+    size_t before = json_array_size(daemons);
+    json_t *after = before ? json_object_get(json_array_get(daemons, before - 1), "name") : NULL;
+    json_t *page;
+    int result = cluster_call(cli, "ls", json_pack("{s:O*}", "after", after), &page);
+
+    if (result < 0)
+        return result;
+    json_array_extend(daemons, json_object_get(page, "daemons"));
+    *stale |= json_is_true(json_object_get(page, "stale"));
+    result = json_is_true(json_object_get(page, "more")) && json_array_size(daemons) > before;
+    json_decref(page);
+    return result;
+}
+
+int cluster_list_daemons(struct cli *cli, json_t *daemons, bool *stale)
+{
+    int result = 1;
+
+    while (result > 0)
+        result = fetch_page(cli, daemons, stale);
+    return result;
+}
+
+void cluster_warn_stale(void)
+{
+    print_warning("the store is unreachable, so this is one node's last view of the cluster");
+}
+
 void cluster_wait(struct cli *cli, struct pollfd *watched, size_t count, uint64_t deadline)
 {
     struct pollfd all[WATCHED_MAX + 1] = {{.fd = mesh_client_fd(cli->client), .events = POLLIN}};

@@ -17,6 +17,10 @@ int cluster_call(struct cli *cli, const char *method, json_t *arguments, json_t 
 int cluster_show(struct cli *cli, const char *method, json_t *arguments,
                  void (*print)(const struct cli *cli, json_t *result));
 
+/* Appends every daemon to an array. Sets `stale` if an answer was given without the store. */
+int cluster_list_daemons(struct cli *cli, json_t *daemons, bool *stale);
+void cluster_warn_stale(void);
+
 /*
  * Waits for up to two descriptors, the client's next task or the deadline, whichever is first, and
  * then polls the client. A command waits only here, or else its sessions would time out.

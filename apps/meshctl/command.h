@@ -61,6 +61,7 @@ extern const struct command dev_up_command, dev_kill_command, dev_start_command,
 extern const struct command spawn_command, stop_command, migrate_command;
 extern const struct command connect_command, disconnect_command;
 extern const struct command ls_command, show_command, nodes_command, stats_command;
+extern const struct command apply_command, explain_command, forget_command, revoke_command;
 extern const struct command store_export_command, store_import_command;
 extern const struct command publish_command, tail_command;
 

@@ -2,11 +2,12 @@
 #include "apps/meshctl/command.h"
 
 const struct command *const commands[] = {
-    &dev_up_command,       &dev_kill_command, &dev_start_command, &dev_down_command,
-    &spawn_command,        &stop_command,     &migrate_command,   &connect_command,
-    &disconnect_command,   &publish_command,  &tail_command,      &ls_command,
-    &show_command,         &nodes_command,    &stats_command,     &store_export_command,
-    &store_import_command, &init_command,     &issue_command,     NULL,
+    &dev_up_command,  &dev_kill_command,   &dev_start_command,    &dev_down_command,
+    &spawn_command,   &stop_command,       &migrate_command,      &apply_command,
+    &connect_command, &disconnect_command, &publish_command,      &tail_command,
+    &ls_command,      &show_command,       &explain_command,      &nodes_command,
+    &stats_command,   &forget_command,     &store_export_command, &store_import_command,
+    &init_command,    &issue_command,      &revoke_command,       NULL,
 };
 
 const struct parameter common_parameters[] = {

@@ -1,21 +1,8 @@
 /* The commands that change what runs where: spawn, stop, migrate, connect and disconnect. */
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
-#include "common/bounds.h"
+#include "apps/meshctl/spawn_arguments.h"
 #include "common/options.h"
-
-/* Copies an argument into a call's arguments, if it was given. */
-static void pass_text(json_t *to, const char *key, const struct cli *cli, const char *name)
-{
-    if (argument_given(cli, name))
-        json_object_set_new(to, key, json_string(argument_text(cli, name)));
-}
-
-static void pass_number(json_t *to, const char *key, const struct cli *cli, const char *name)
-{
-    if (argument_given(cli, name))
-        json_object_set_new(to, key, json_integer((json_int_t)argument_number(cli, name)));
-}
 
 static int add_setting(struct cli *cli, json_t *settings, const char *text)
 {
@@ -41,17 +28,10 @@ static int run_spawn(struct cli *cli)
 {
     json_t *arguments = json_object();
     json_t *settings = json_object();
-    int result = 0;
+    int result = spawn_arguments_pass(cli, arguments);
 
-    pass_text(arguments, "name", cli, "NAME");
-    pass_text(arguments, "kind", cli, "--kind");
-    pass_text(arguments, "node", cli, "--node");
-    pass_number(arguments, "worker", cli, "--worker");
-    pass_text(arguments, "require", cli, "--require");
     pass_number(arguments, "ring_bytes", cli, "--ring");
     pass_text(arguments, "ack", cli, "--ack");
-    if (argument_given(cli, "--require") && !json_object_get(arguments, "require"))
-        result = MISUSE(cli, "--require is not UTF-8");
     for (size_t i = 0; result == 0 && argument_at(cli, "--set", i); i++)
         result = add_setting(cli, settings, argument_at(cli, "--set", i));
     if (json_object_size(settings) > 0)
@@ -68,12 +48,9 @@ const struct command spawn_command = {
     "Start a daemon",
     (const struct parameter[]){
         {"NAME", PARAMETER_NAME, "The new daemon's name", .required = true},
-        {"--kind", PARAMETER_NAME, "Its kind, as `meshctl nodes` lists them", "KIND",
+        {"--kind", PARAMETER_NAME, "Its kind, as `meshctl nodes --verbose` lists them", "KIND",
          .required = true},
-        {"--node", PARAMETER_NAME, "Its node, or else the cluster chooses", .value = "NODE"},
-        {"--worker", PARAMETER_NUMBER, "Its worker, from 0", "N", .max = WORKERS_MAX - 1},
-        {"--require", PARAMETER_TEXT, "The tags that its node must have: 'gpu and zone.a'",
-         .value = "EXPR"},
+        PLACEMENT_PARAMETERS,
         {"--set", PARAMETER_TEXT, "A setting for the kind", "KEY=VALUE", .repeats = true},
         {"--ring", PARAMETER_NUMBER, "The size of its ring of recent outputs", "BYTES",
          .min = OUTPUT_RING_MIN, .max = OUTPUT_RING_MAX},

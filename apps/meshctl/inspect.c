@@ -1,33 +1,6 @@
-/* The commands that only look: ls, show, nodes and stats. */
+/* The commands that only look: ls, show and stats. */
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
-
-static void print_listing(const struct cli *cli, json_t *rows, bool stale, const char *const *keys)
-{
-    if (stale)
-        print_warning("the store is unreachable, so this is one node's last view of the cluster");
-    if (cli->json)
-        print_json(rows ? json_incref(rows) : json_array());
-    else
-        print_table(rows, keys);
-}
-
-/* Appends the next page to `daemons`. Gives 1 if more follow. */
-static int fetch_page(struct cli *cli, json_t *daemons, bool *stale)
-{
-    size_t before = json_array_size(daemons);
-    json_t *after = before ? json_object_get(json_array_get(daemons, before - 1), "name") : NULL;
-    json_t *page;
-    int result = cluster_call(cli, "ls", json_pack("{s:O*}", "after", after), &page);
-
-    if (result < 0)
-        return result;
-    json_array_extend(daemons, json_object_get(page, "daemons"));
-    *stale |= json_is_true(json_object_get(page, "stale"));
-    result = json_is_true(json_object_get(page, "more")) && json_array_size(daemons) > before;
-    json_decref(page);
-    return result;
-}
 
 static int run_ls(struct cli *cli)
 {
@@ -35,12 +8,14 @@ static int run_ls(struct cli *cli)
                                        "epoch", "seq",  "state", "edges",  NULL};
     json_t *daemons = json_array();
     bool stale = false;
-    int result = 1;
+    int result = cluster_list_daemons(cli, daemons, &stale);
 
-    while (result > 0)
-        result = fetch_page(cli, daemons, &stale);
-    if (result == 0)
-        print_listing(cli, daemons, stale, keys);
+    if (result == 0 && stale)
+        cluster_warn_stale();
+    if (result == 0 && cli->json)
+        print_json(json_incref(daemons));
+    else if (result == 0)
+        print_table(daemons, keys);
     json_decref(daemons);
     return result;
 }
@@ -64,23 +39,6 @@ const struct command show_command = {
     (const struct parameter[]){{"NAME", PARAMETER_NAME, "The daemon", .required = true}, {0}},
     run_show,
 };
-
-static int run_nodes(struct cli *cli)
-{
-    static const char *const keys[] = {"name",      "node_id", "state", "workers", "daemons",
-                                       "addresses", "kinds",   "tags",  NULL};
-    json_t *answer;
-    int result = cluster_call(cli, "nodes", json_object(), &answer);
-
-    if (result < 0)
-        return result;
-    print_listing(cli, json_object_get(answer, "nodes"),
-                  json_is_true(json_object_get(answer, "stale")), keys);
-    json_decref(answer);
-    return 0;
-}
-
-const struct command nodes_command = {"nodes", "List the nodes", NULL, run_nodes};
 
 static void print_stats(const struct cli *cli, json_t *stats)
 {

@@ -11,10 +11,30 @@
 /* Time lost to a stall is made up by at most this much, so that no long burst follows it. */
 #define CATCH_UP_MAX (100 * MILLISECOND)
 
+/* Whether a call did nothing but report that the daemon lost its state, and is to be repeated. */
+static bool was_discontinuity(struct publisher *publisher, int result)
+{
+    if (LIKELY(result != MESH_DISCONTINUITY))
+        return false;
+    print_warning("%s", mesh_last_error());
+    publisher->discontinuities++;
+    return true;
+}
+
+static int flush(struct publisher *publisher, int timeout_ms)
+{
+    int result;
+
+    do
+        result = mesh_flush(publisher->producer, timeout_ms);
+    while (was_discontinuity(publisher, result));
+    return result;
+}
+
 /* Sends the events that wait for company, and notices a daemon that has gone. */
 static int push(struct publisher *publisher)
 {
-    int result = mesh_flush(publisher->producer, 0);
+    int result = flush(publisher, 0);
 
     return result == -EAGAIN ? 0 : cluster_check(publisher->cli, result);
 }
@@ -61,9 +81,13 @@ static int pace(struct publisher *publisher)
 
 int publisher_send(struct publisher *publisher, const void *data, size_t length)
 {
+    int result;
+
     if (publisher->rate && pace(publisher) < 0)
         return publisher->cli->error.code;
-    int result = mesh_publish(publisher->producer, data, length, MESH_MORE, MESH_FOREVER);
+    do
+        result = mesh_publish(publisher->producer, data, length, MESH_MORE, MESH_FOREVER);
+    while (was_discontinuity(publisher, result));
     if (UNLIKELY(result < 0))
         return cluster_check(publisher->cli, result);
     publisher->events++;
@@ -81,7 +105,7 @@ static int publish_all(struct publisher *publisher)
     int result =
         argument_given(cli, "--pcap") ? publish_capture(publisher) : publish_lines(publisher);
     /* Even after bad input, so that the user knows exactly where to resume. */
-    int flushed = mesh_flush(publisher->producer, MESH_FOREVER);
+    int flushed = flush(publisher, MESH_FOREVER);
     if (result == 0)
         result = cluster_check(cli, flushed);
     if (result < 0)
@@ -91,10 +115,11 @@ static int publish_all(struct publisher *publisher)
     uint64_t duration = MAX(clock_now() - start, 1);
     double rate = (double)publisher->events * (double)SECOND / (double)duration;
     if (cli->json)
-        print_json(json_pack("{s:I,s:I,s:f,s:I}", "events", (json_int_t)publisher->events, "bytes",
-                             (json_int_t)publisher->bytes, "duration_ms",
+        print_json(json_pack("{s:I,s:I,s:f,s:I,s:I}", "events", (json_int_t)publisher->events,
+                             "bytes", (json_int_t)publisher->bytes, "duration_ms",
                              (double)duration / (double)MILLISECOND, "events_per_s",
-                             (json_int_t)rate));
+                             (json_int_t)rate, "discontinuities",
+                             (json_int_t)publisher->discontinuities));
     return 0;
 }
 

@@ -12,6 +12,7 @@ struct publisher {
     const char *input_name;
     uint64_t events;
     uint64_t bytes;
+    uint64_t discontinuities;
 
     uint64_t rate;   /* events a second, or 0 */
     uint64_t second; /* when the schedule's current second began */

@@ -99,6 +99,24 @@ static int report_gap(struct tail *tail, const struct mesh_output *output)
     return 0;
 }
 
+static int report_discontinuity(struct tail *tail)
+{
+    struct cli *cli = tail->cli;
+    struct error what;
+
+    /* Copied, since the flush polls the client. */
+    error_format(&what, MESH_DISCONTINUITY, "%s", mesh_last_error());
+    if (cli->json)
+        tail_format_discontinuity(&tail->pending, what.text);
+    int result = flush(tail);
+    if (result < 0)
+        return result;
+    if (argument_given(cli, "--lossless"))
+        return FAIL(&cli->error, what.code, "%s", what.text);
+    print_warning("%s", what.text);
+    return 0;
+}
+
 static int follow(struct tail *tail, uint64_t wanted)
 {
     tail_format *format = tail_format_choose(tail->cli->json);
@@ -112,6 +130,8 @@ static int follow(struct tail *tail, uint64_t wanted)
             result = flush(tail); /* which polls the client, so look again before waiting */
         } else if (status == -EAGAIN) {
             wait_for(tail, 0);
+        } else if (status == MESH_DISCONTINUITY) {
+            result = report_discontinuity(tail);
         } else if (status < 0) {
             result = cluster_check(tail->cli, status);
         } else if (output.missed == 0 || (result = report_gap(tail, &output)) == 0) {

@@ -82,3 +82,8 @@ void tail_format_gap(struct buffer *to, uint64_t first, uint64_t last)
     append_json(
         to, json_pack("{s:{s:I,s:I}}", "gap", "from", (json_int_t)first, "to", (json_int_t)last));
 }
+
+void tail_format_discontinuity(struct buffer *to, const char *message)
+{
+    append_json(to, json_pack("{s:{s:s}}", "discontinuity", "message", message));
+}

@@ -11,12 +11,17 @@ static bool anyone_meets(const struct fleet *fleet, struct matcher *matcher,
     return false;
 }
 
-/* Fails if the predicate alone rules out every node that is up. */
-static int blame_predicate(const struct fleet *fleet, struct matcher *matcher, struct error *error)
+/* Fails if the predicate alone rules out every node that is up. One of them is the example. */
+static int blame_predicate(const struct fleet *fleet, struct matcher *matcher,
+                           const struct member *example, struct error *error)
 {
-    for (const struct term *term = matcher->predicate.conjuncts; term; term = term->next)
-        if (!anyone_meets(fleet, matcher, term))
-            return FAIL(error, -ENOENT, "no node meets '%.*s'", term->source_length, term->source);
+    for (const struct term *term = matcher->predicate.conjuncts; term; term = term->next) {
+        if (anyone_meets(fleet, matcher, term))
+            continue;
+        veto_describe_term(matcher, term, example, error);
+        return FAIL(error, -ENOENT, "no node meets '%.*s'; %s", term->source_length, term->source,
+                    error->text);
+    }
     if (!anyone_meets(fleet, matcher, NULL))
         return FAIL(error, -ENOENT, "no node meets all of '%s', though each part is met by some",
                     matcher->predicate.text);
@@ -66,11 +71,11 @@ static int find_cause(struct reckoning *reckoning, struct error *error)
                     reckoning->request.filter, member->name);
     if (veto == VETO_DOWN || reckoning->kind_requires.column.count == 0)
         return error->code;
-    if (blame_predicate(fleet, &reckoning->require.matcher, &general) < 0)
+    if (blame_predicate(fleet, &reckoning->require.matcher, member, &general) < 0)
         return FAIL(error, general.code, "%s", general.text);
     if (veto == VETO_KIND_REQUIREMENT &&
-        blame_predicate(fleet, &reckoning->kind_requires.wish->matcher, &general) < 0)
-        return FAIL(error, general.code, "%s, which kind '%s' requires", general.text,
+        blame_predicate(fleet, &reckoning->kind_requires.wish->matcher, member, &general) < 0)
+        return FAIL(error, general.code, "%s (a requirement of kind '%s')", general.text,
                     reckoning->request.kind);
     if (veto == VETO_REQUIREMENT && reckoning->request.moving)
         return FAIL(error, error->code, "no other node meets '%s': %s", reckoning->request.require,

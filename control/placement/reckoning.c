@@ -80,6 +80,7 @@ int reckoning_open(struct fleet *fleet, const struct placement_request *request,
     reckoning->kind_prefers.column = column_named(fleet, kind_key(own->kind, KIND_PREFERS).text);
     reckoning->migration = column_named(fleet, MIGRATION_TAG);
     reckoning->group = group_hash(own->group);
+    reckoning->group_is_kind = strcmp(own->group, own->kind) == 0;
     proximity_open(reckoning);
     *opened = reckoning;
     return 0;

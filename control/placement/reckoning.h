@@ -73,6 +73,7 @@ struct reckoning {
     struct map wishes; /* that those two have parsed, by the address of the text */
     struct column migration;
     uint64_t group;
+    bool group_is_kind; /* as it is for a daemon that was given no group */
 
     const struct mesh_filter *filter;
     struct buffer filter_tags;
@@ -106,6 +107,9 @@ struct wish *reckoning_kind_wish(struct reckoning *reckoning, struct kind_wishes
 enum veto veto_find(struct reckoning *reckoning, const struct member *member, int *verdict);
 /* Says what rules a node out, and gives its code. */
 int veto_describe(struct reckoning *reckoning, const struct member *member, struct error *error);
+/* Says how a node fails one term of a predicate. */
+int veto_describe_term(struct matcher *matcher, const struct term *term,
+                       const struct member *member, struct error *error);
 /* Says why there is no candidate in the whole fleet. */
 int diagnose(struct reckoning *reckoning, struct error *error);
 

@@ -7,6 +7,8 @@
 #define CROWD_HALF 3.0
 /* With the default weights, one sibling then costs more than any number of other daemons. */
 #define SIBLING_COST 4.0
+/* Daemons that only share a kind keep apart mildly, or that would outweigh fit and busy workers. */
+#define KIND_SPREAD_SHARE 0.2
 /* Round trips under this count as equal. Each further band is four times as wide. */
 #define RTT_FLOOR (4 * MILLISECOND)
 
@@ -25,6 +27,13 @@ static void count_preferences(struct wish *wish, uint32_t slot, struct ranking *
         ranking->preferences++;
         ranking->preferences_met += matcher_holds(&wish->matcher, term, slot);
     }
+}
+
+static double anti_affinity(const struct reckoning *reckoning, uint32_t siblings)
+{
+    double cost = 1 - 1 / (1 + SIBLING_COST * siblings);
+
+    return 1 - (reckoning->group_is_kind ? KIND_SPREAD_SHARE * cost : cost);
 }
 
 static double resource_fit(struct reckoning *reckoning, const struct member *member,
@@ -72,7 +81,7 @@ void score_candidate(struct reckoning *reckoning, const struct candidate *candid
     score->capability =
         ranking->preferences ? (double)ranking->preferences_met / ranking->preferences : 1;
     score->load = load_score((double)ahead / (int)baseline->workers, member->busy);
-    score->anti_affinity = siblings ? 1 / (1 + SIBLING_COST * siblings) : 1;
+    score->anti_affinity = siblings ? anti_affinity(reckoning, siblings) : 1;
     score->resource_fit = resource_fit(reckoning, member, kind_prefers);
     score->proximity = reckoning->request.near_count ? proximity_of(reckoning, member) : 0;
     score->filter = candidate->verdict * (1.0 / MESH_SCORE_MAX);

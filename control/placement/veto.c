@@ -92,9 +92,9 @@ static int refuse_kind(const struct member *member, const char *kind, struct err
                 kind, member->name, known[0] ? known : "none");
 }
 
-static int refuse_unmet(struct matcher *matcher, const struct member *member, struct error *error)
+int veto_describe_term(struct matcher *matcher, const struct term *term,
+                       const struct member *member, struct error *error)
 {
-    const struct term *term = matcher_unmet(matcher, member->slot);
     const struct symbol *value = term->key ? matcher_value(matcher, term, member->slot) : NULL;
 
     if (term->type == TERM_EXISTS && !value)
@@ -106,6 +106,11 @@ static int refuse_unmet(struct matcher *matcher, const struct member *member, st
     if (term->key)
         return FAIL(error, -ENOENT, "%s: it has no %s", error->text, term->key);
     return -ENOENT;
+}
+
+static int refuse_unmet(struct matcher *matcher, const struct member *member, struct error *error)
+{
+    return veto_describe_term(matcher, matcher_unmet(matcher, member->slot), member, error);
 }
 
 int veto_describe(struct reckoning *reckoning, const struct member *member, struct error *error)

@@ -49,7 +49,8 @@ def test_the_json_shapes(cluster):
     assert ID.fullmatch(spawned["origin"])
 
     published = client.json("publish", "count", input=b"ab\ncd\ne\n")
-    assert published.keys() == {"events", "bytes", "duration_ms", "events_per_s"}
+    assert published.keys() == {"events", "bytes", "duration_ms", "events_per_s",
+                                "discontinuities"}
     assert (published["events"], published["bytes"]) == (3, 5)
 
     moved = client.migrate("count", "n2")

@@ -1,0 +1,220 @@
+#include "apps/meshctl/apply_file.h"
+
+#include "common/config_free_form.h"
+#include "common/config_spelling.h"
+#include "common/heap.h"
+#include "common/options.h"
+#include "common/text.h"
+#include "control/placement/fleet.h"
+
+static int read_predicate(const struct config_item *item, void *field)
+{
+    int result = config_expect(item, TOML_STRING, "a string in quotes");
+
+    if (result < 0)
+        return result;
+    if (predicate_check(item->value->string, item->error) < 0)
+        return config_fail(item, "'%s', %s", item->key->name, item->error->text);
+    text_copy(field, item->key->size, item->value->string);
+    return 0;
+}
+
+struct settings {
+    json_t *object;
+    size_t size;
+};
+
+static int add_setting(const struct config_item *item, const char *key, const char *text,
+                       void *argument)
+{
+    struct settings *settings = argument;
+
+    if (text_check_name("setting", key, item->error) < 0)
+        return config_fail(item, "%s", item->error->text);
+    if (json_object_get(settings->object, key))
+        return config_fail(item, "the setting '%s' is given twice", key);
+    settings->size += strlen(key) + strlen(text) + 2;
+    if (settings->size > SETTINGS_SIZE_MAX)
+        return config_fail(item, "a daemon's settings are limited to %zu bytes", SETTINGS_SIZE_MAX);
+    json_object_set_new(settings->object, key, json_string(text));
+    return 0;
+}
+
+static int read_settings(const struct config_item *item, void *field)
+{
+    struct settings settings = {json_object(), 0};
+
+    *(json_t **)field = settings.object;
+    return config_free_form(item, add_setting, &settings);
+}
+
+static int finish_daemon(const struct config_item *item, void *field)
+{
+    struct wanted_daemon *daemon = field;
+
+    daemon->line = item->value->line;
+    daemon->has_worker = toml_find(item->value, "worker") != NULL;
+    return 0;
+}
+
+#define DAEMON(member) CONFIG_FIELD(struct wanted_daemon, member)
+
+static const struct config_key daemon_keys[] = {
+    {"name", config_name, "the daemon's name", DAEMON(name), .required = true},
+    {"kind", config_name, "its kind", DAEMON(kind), .required = true},
+    {"node", config_name, "its node", DAEMON(node)},
+    {"worker", config_number, "its worker", DAEMON(worker), .max = WORKERS_MAX - 1},
+    {"require", read_predicate, "what its node must meet", DAEMON(require)},
+    {"prefer", read_predicate, "what its node should meet", DAEMON(prefer)},
+    {"spread", config_name, "the group that it keeps apart from", DAEMON(spread)},
+    {"filter", config_name, "the id of a placement filter", DAEMON(filter)},
+    {"ring_bytes", config_number, "the size of its ring of recent outputs", DAEMON(ring_bytes),
+     .min = OUTPUT_RING_MIN, .max = OUTPUT_RING_MAX},
+    {"settings", read_settings, "the settings for its kind",
+     .offset = offsetof(struct wanted_daemon, settings)},
+    {0},
+};
+
+static const struct config_key edge_keys[] = {
+    {"from", config_name, "the daemon whose outputs the edge carries",
+     CONFIG_FIELD(struct wanted_edge, from), .required = true},
+    {"to", config_name, "the daemon that takes them as events",
+     CONFIG_FIELD(struct wanted_edge, to), .required = true},
+    {0},
+};
+
+/* A daemon is required, so that a file which came out empty cannot prune the whole cluster. */
+static const struct config_key file_keys[] = {
+    {"daemon", config_table, "a daemon that should run",
+     CONFIG_ARRAY(struct apply_file, daemons, daemon_count), .keys = daemon_keys,
+     .check = finish_daemon, .required = true},
+    {"edge", config_table, "an edge between two of them",
+     CONFIG_ARRAY(struct apply_file, edges, edge_count), .keys = edge_keys},
+    {0},
+};
+
+struct wanted_daemon *apply_file_find(struct apply_file *file, const char *name)
+{
+    const json_t *index = json_object_get(file->by_name, name);
+
+    return index ? &file->daemons[json_integer_value(index)] : NULL;
+}
+
+bool wanted_daemon_feeds(const struct wanted_daemon *from, const char *to)
+{
+    for (const struct wanted_edge *edge = from->edges; edge; edge = edge->next)
+        if (strcmp(edge->to, to) == 0)
+            return true;
+    return false;
+}
+
+/* One [[section]] of the file, to blame it. */
+static struct config_item section(const struct config_item *whole, const char *name, size_t index)
+{
+    struct config_item item = config_member(whole, name);
+
+    item.value = &item.value->items[index];
+    return item;
+}
+
+static struct wanted_daemon *find_end(const struct config_item *edge, struct apply_file *file,
+                                      const char *key, const char *name)
+{
+    struct wanted_daemon *daemon = apply_file_find(file, name);
+    struct config_item blamed = config_member(edge, key);
+    struct spelling spelling = {.typed = name};
+
+    if (daemon)
+        return daemon;
+    for (unsigned i = 0; i < file->daemon_count; i++)
+        spelling_offer(&spelling, file->daemons[i].name);
+    if (spelling.nearest)
+        config_fail(&blamed, "the file has no daemon '%s': did you mean '%s'?", name,
+                    spelling.nearest);
+    else
+        config_fail(&blamed, "the file has no daemon '%s': an edge joins two of its own", name);
+    return NULL;
+}
+
+static int link_edge(const struct config_item *item, struct apply_file *file,
+                     struct wanted_edge *edge)
+{
+    struct wanted_daemon *from = find_end(item, file, "from", edge->from);
+
+    if (!from || !(edge->target = find_end(item, file, "to", edge->to)))
+        return -EINVAL;
+    if (wanted_daemon_feeds(from, edge->to))
+        return config_fail(item, "the edge from '%s' to '%s' is given twice", edge->from, edge->to);
+    if (++from->edges_out > EDGES_MAX || ++edge->target->edges_in > EDGES_MAX)
+        return config_fail(item, "at most %d edges may leave a daemon, and as many enter it",
+                           EDGES_MAX);
+    edge->next = from->edges;
+    from->edges = edge;
+    return 0;
+}
+
+/* An edge that closes a cycle downstream of the daemon, or NULL. */
+static const struct wanted_edge *find_cycle(struct wanted_daemon *daemon)
+{
+    const struct wanted_edge *closing = NULL;
+
+    if (daemon->visit == VISITED)
+        return NULL;
+    daemon->visit = ON_PATH;
+    for (const struct wanted_edge *edge = daemon->edges; edge && !closing; edge = edge->next)
+        closing = edge->target->visit == ON_PATH ? edge : find_cycle(edge->target);
+    daemon->visit = VISITED;
+    return closing;
+}
+
+static int check_file(const struct config_item *whole, void *field)
+{
+    struct apply_file *file = field;
+    struct config_item item;
+
+    for (unsigned i = 0; i < file->daemon_count; i++) {
+        const struct wanted_daemon *earlier = apply_file_find(file, file->daemons[i].name);
+        item = section(whole, "daemon", i);
+        if (earlier)
+            return config_fail(&item, "there is a daemon named '%s' already, on line %u",
+                               earlier->name, earlier->line);
+        json_object_set_new(file->by_name, file->daemons[i].name, json_integer(i));
+    }
+    for (unsigned i = 0; i < file->edge_count; i++) {
+        item = section(whole, "edge", i);
+        if (link_edge(&item, file, &file->edges[i]) < 0)
+            return -EINVAL;
+    }
+    for (unsigned i = 0; i < file->daemon_count; i++) {
+        const struct wanted_edge *closing = find_cycle(&file->daemons[i]);
+        if (!closing)
+            continue;
+        item = section(whole, "edge", (size_t)(closing - file->edges));
+        return config_fail(&item,
+                           "the edge from '%s' to '%s' closes a cycle, whose daemons could wait "
+                           "for each other for ever",
+                           closing->from, closing->to);
+    }
+    return 0;
+}
+
+struct apply_file *apply_file_load(const char *path, struct error *error)
+{
+    static const struct config_key whole = {.keys = file_keys, .check = check_file};
+    struct apply_file *file = NEW(struct apply_file);
+
+    file->path = path;
+    file->by_name = json_object();
+    if (config_load(path, &whole, file, error) == 0)
+        return file;
+    apply_file_free(file);
+    return NULL;
+}
+
+void apply_file_free(struct apply_file *file)
+{
+    for (unsigned i = 0; i < file->daemon_count; i++)
+        json_decref(file->daemons[i].settings);
+    json_decref(file->by_name);
+    free(file);
+}

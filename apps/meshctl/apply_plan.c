@@ -1,0 +1,293 @@
+#include "apps/meshctl/apply_plan.h"
+
+#include "apps/meshctl/cluster.h"
+#include "apps/meshctl/print.h"
+#include "common/file.h"
+
+struct planner {
+    struct cli *cli;
+    struct apply_file *file;
+    struct plan *plan;
+    json_t *running;  /* the cluster's daemons, by name */
+    json_t *stopping; /* the names of those that are pruned or replaced, as keys */
+};
+
+static const char *text_at(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key)) ?: "";
+}
+
+static const char *or_null(const char *text)
+{
+    return text[0] ? text : NULL;
+}
+
+/* Takes over both. */
+static void add_step(struct planner *planner, enum step_type type, json_t *report, json_t *call)
+{
+    json_array_append_new(planner->plan->steps[type],
+                          json_pack("{s:o,s:o}", "report", report, "call", call));
+}
+
+static json_t *wishes_of(const struct wanted_daemon *wanted)
+{
+    return json_pack("{s:s,s:s,s:s,s:s,s:s}", "name", wanted->name, "require", wanted->require,
+                     "prefer", wanted->prefer, "group", wanted->spread, "filter", wanted->filter);
+}
+
+static json_t *worker_of(const struct wanted_daemon *wanted)
+{
+    return wanted->has_worker ? json_integer(wanted->worker) : NULL;
+}
+
+static json_t *spawn_call(const struct wanted_daemon *wanted, const char *node)
+{
+    json_t *call = wishes_of(wanted);
+    json_t *ring = wanted->ring_bytes ? json_integer((json_int_t)wanted->ring_bytes) : NULL;
+
+    json_object_update_new(call, json_pack("{s:s,s:s*,s:o*,s:o*,s:O*}", "kind", wanted->kind,
+                                           "node", or_null(node), "worker", worker_of(wanted),
+                                           "ring_bytes", ring, "settings", wanted->settings));
+    return call;
+}
+
+/* Asks whether the daemon could be placed on `node`, or with "", anywhere. */
+static int try_placing(struct planner *planner, const struct wanted_daemon *wanted,
+                       const char *node)
+{
+    json_t *call = spawn_call(wanted, node);
+    json_t *answer;
+
+    json_object_set_new(call, "dry_run", json_true());
+    int result = cluster_call(planner->cli, "spawn", call, &answer);
+    if (result == 0)
+        json_decref(answer);
+    /* The cluster cannot know of the room that this plan is about to make. */
+    return result == -ENOSPC && json_object_size(planner->stopping) > 0 ? 0 : result;
+}
+
+static int plan_spawn(struct planner *planner, const struct wanted_daemon *wanted,
+                      enum step_type type, json_t *changed)
+{
+    add_step(planner, type,
+             json_pack("{s:s,s:s,s:s*,s:O*}", "name", wanted->name, "kind", wanted->kind, "node",
+                       or_null(wanted->node), "changed", changed),
+             spawn_call(wanted, wanted->node));
+    return try_placing(planner, wanted, wanted->node);
+}
+
+static void note_if(bool differs, json_t *changed, const char *key)
+{
+    if (differs)
+        json_array_append_new(changed, json_string(key));
+}
+
+/* What a running daemon cannot change. A file that gives no ring accepts any. */
+static void compare_fixed(const struct wanted_daemon *wanted, const json_t *shown, json_t *changed)
+{
+    const json_t *spec = json_object_get(shown, "spec");
+    const json_t *settings = json_object_get(spec, "settings");
+    uint64_t ring_bytes = (uint64_t)json_integer_value(json_object_get(spec, "ring_bytes"));
+
+    note_if(strcmp(wanted->kind, text_at(shown, "kind")) != 0, changed, "kind");
+    note_if(wanted->settings ? !json_equal(wanted->settings, settings)
+                             : json_object_size(settings) > 0,
+            changed, "settings");
+    note_if(wanted->ring_bytes && wanted->ring_bytes != ring_bytes, changed, "ring_bytes");
+}
+
+static void compare_wishes(const struct wanted_daemon *wanted, const json_t *spec, json_t *changed)
+{
+    /* With no group of its own, a daemon is in its kind's. */
+    const char *group = or_null(text_at(spec, "group")) ?: wanted->kind;
+
+    note_if(strcmp(wanted->require, text_at(spec, "require")) != 0, changed, "require");
+    note_if(strcmp(wanted->prefer, text_at(spec, "prefer")) != 0, changed, "prefer");
+    note_if(strcmp(or_null(wanted->spread) ?: wanted->kind, group) != 0, changed, "spread");
+    note_if(strcmp(wanted->filter, text_at(spec, "filter")) != 0, changed, "filter");
+}
+
+/*
+ * The present node is checked on every run, and not only after a change, so that a run which
+ * failed between an update and its move is finished by the next.
+ */
+static int plan_seat(struct planner *planner, const struct wanted_daemon *wanted,
+                     const json_t *shown, bool *moves)
+{
+    const char *home = text_at(shown, "node");
+    const char *to = or_null(wanted->node) ?: home;
+    bool elsewhere = strcmp(to, home) != 0;
+    bool other_worker = wanted->has_worker &&
+                        wanted->worker != json_integer_value(json_object_get(shown, "worker"));
+
+    *moves = elsewhere || other_worker;
+    if (!*moves && !wanted->require[0] && !wanted->filter[0])
+        return 0;
+    int result = try_placing(planner, wanted, to);
+    /* A full node has room for a daemon that it holds, and a silent one is not the file's fault. */
+    if ((result == -ENOSPC && !elsewhere) || (result == -ENOTCONN && !*moves))
+        result = 0;
+    if ((result == -ENOENT || result == -EINVAL) && !wanted->node[0]) {
+        *moves = true;
+        to = "";
+        result = try_placing(planner, wanted, to);
+    }
+    if (result == 0 && *moves)
+        add_step(planner, STEP_MIGRATE,
+                 json_pack("{s:s,s:s*,s:o*}", "name", wanted->name, "node", or_null(to), "worker",
+                           worker_of(wanted)),
+                 json_pack("{s:s,s:s*,s:o*}", "name", wanted->name, "to", or_null(to), "worker",
+                           worker_of(wanted)));
+    return result;
+}
+
+static int plan_in_place(struct planner *planner, const struct wanted_daemon *wanted,
+                         const json_t *shown, json_t *changed)
+{
+    bool moves = false;
+
+    if (strcmp(text_at(shown, "state"), "pending") == 0)
+        print_warning("'%s' is waiting for a node: `meshctl explain %s` says why", wanted->name,
+                      wanted->name);
+    else if (plan_seat(planner, wanted, shown, &moves) < 0)
+        return planner->cli->error.code;
+    compare_wishes(wanted, json_object_get(shown, "spec"), changed);
+    if (json_array_size(changed) > 0) {
+        json_t *call = wishes_of(wanted);
+        json_object_set_new(call, "force", json_boolean(moves));
+        add_step(planner, STEP_UPDATE,
+                 json_pack("{s:s,s:O}", "name", wanted->name, "changed", changed), call);
+    }
+    return 0;
+}
+
+static int plan_existing(struct planner *planner, const struct wanted_daemon *wanted,
+                         const json_t *shown, json_t *changed)
+{
+    struct cli *cli = planner->cli;
+
+    if (!json_object_get(shown, "spec"))
+        return FAIL(&cli->error, -EACCES, "apply needs credentials with the role operator");
+    compare_fixed(wanted, shown, changed);
+    if (json_array_size(changed) == 0)
+        return plan_in_place(planner, wanted, shown, changed);
+    if (!argument_given(cli, "--replace"))
+        return FAIL(&cli->error, -ECANCELED,
+                    "changing the %s of '%s' would lose its state: add --replace to stop it and "
+                    "start it afresh",
+                    json_string_value(json_array_get(changed, 0)), wanted->name);
+    json_object_set_new(planner->stopping, wanted->name, json_true());
+    return plan_spawn(planner, wanted, STEP_REPLACE, changed);
+}
+
+static int plan_daemon(struct planner *planner, const struct wanted_daemon *wanted)
+{
+    json_t *shown;
+
+    if (!json_object_get(planner->running, wanted->name))
+        return plan_spawn(planner, wanted, STEP_SPAWN, NULL);
+    int result =
+        cluster_call(planner->cli, "show", json_pack("{s:s}", "name", wanted->name), &shown);
+    if (result < 0)
+        return result;
+    json_t *changed = json_array();
+    result = plan_existing(planner, wanted, shown, changed);
+    json_decref(changed);
+    json_decref(shown);
+    return result;
+}
+
+static void add_edge_step(struct planner *planner, enum step_type type, const char *from,
+                          const char *to)
+{
+    json_t *ends = json_pack("{s:s,s:s}", "from", from, "to", to);
+
+    add_step(planner, type, json_copy(ends), ends);
+}
+
+/* An edge goes with either of its ends. */
+static bool edge_survives(const struct planner *planner, const char *from, const char *to)
+{
+    const json_t *edges = json_object_get(json_object_get(planner->running, from), "edges");
+
+    if (json_object_get(planner->stopping, from) || json_object_get(planner->stopping, to))
+        return false;
+    for (size_t i = 0; i < json_array_size(edges); i++)
+        if (strcmp(json_string_value(json_array_get(edges, i)) ?: "", to) == 0)
+            return true;
+    return false;
+}
+
+static void plan_edges(struct planner *planner)
+{
+    const char *from;
+    json_t *daemon;
+
+    for (unsigned i = 0; i < planner->file->edge_count; i++) {
+        const struct wanted_edge *edge = &planner->file->edges[i];
+        if (!edge_survives(planner, edge->from, edge->to))
+            add_edge_step(planner, STEP_CONNECT, edge->from, edge->to);
+    }
+    json_object_foreach(planner->running, from, daemon) {
+        const struct wanted_daemon *wanted = apply_file_find(planner->file, from);
+        const json_t *edges = json_object_get(daemon, "edges");
+        for (size_t i = 0; !json_object_get(planner->stopping, from) && i < json_array_size(edges);
+             i++) {
+            const char *to = json_string_value(json_array_get(edges, i)) ?: "";
+            bool stops = json_object_get(planner->stopping, to);
+            if (wanted && !stops && !wanted_daemon_feeds(wanted, to))
+                add_edge_step(planner, STEP_DISCONNECT, from, to);
+            /* A daemon outside the file keeps feeding one that is replaced. */
+            if (!wanted && stops)
+                add_edge_step(planner, STEP_CONNECT, from, to);
+        }
+    }
+}
+
+static int survey(struct planner *planner)
+{
+    struct cli *cli = planner->cli;
+    json_t *daemons = json_array();
+    bool stale = false;
+    int result = cluster_list_daemons(cli, daemons, &stale);
+    json_t *daemon;
+    size_t i;
+
+    json_array_foreach(daemons, i, daemon) {
+        const char *name = text_at(daemon, "name");
+        json_object_set(planner->running, name, daemon);
+        if (!argument_given(cli, "--prune") || apply_file_find(planner->file, name))
+            continue;
+        json_object_set_new(planner->stopping, name, json_true());
+        add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
+                 json_pack("{s:s}", "name", name));
+    }
+    json_decref(daemons);
+    if (result == 0 && stale)
+        return FAIL(&cli->error, -ENOTCONN, "the store is unreachable, so nothing can be changed");
+    return result;
+}
+
+int plan_make(struct cli *cli, struct apply_file *file, struct plan *plan)
+{
+    struct planner planner = {cli, file, plan, json_object(), json_object()};
+
+    for (int type = 0; type < STEP_TYPES; type++)
+        plan->steps[type] = json_array();
+    int result = survey(&planner);
+    for (unsigned i = 0; result == 0 && i < file->daemon_count; i++)
+        if ((result = plan_daemon(&planner, &file->daemons[i])) < 0)
+            error_format(&cli->error, result, "%s:%u: %s", file_shown(file->path).text,
+                         file->daemons[i].line, cli->error.text);
+    if (result == 0)
+        plan_edges(&planner);
+    json_decref(planner.running);
+    json_decref(planner.stopping);
+    return result;
+}
+
+void plan_free(struct plan *plan)
+{
+    for (int type = 0; type < STEP_TYPES; type++)
+        json_decref(plan->steps[type]);
+}

@@ -1,0 +1,23 @@
+/* The flags that describe a new daemon, which `spawn` and `explain` share. */
+#pragma once
+
+#include "apps/meshctl/command.h"
+#include "common/bounds.h"
+
+/* clang-format off */
+#define PLACEMENT_PARAMETERS                                                                       \
+    {"--node", PARAMETER_NAME, "Its node, or else the cluster chooses", .value = "NODE"},          \
+    {"--worker", PARAMETER_NUMBER, "Its worker, from 0", "N", .max = WORKERS_MAX - 1},             \
+    {"--require", PARAMETER_TEXT, "What its node must meet: 'gpu and hardware.cpus >= 8'",         \
+     .value = "EXPR"},                                                                             \
+    {"--prefer", PARAMETER_TEXT, "What its node should meet, if any does", .value = "EXPR"},       \
+    {"--spread", PARAMETER_NAME, "Keep it apart from the others of this group", .value = "GROUP"}, \
+    {"--filter", PARAMETER_NAME, "A plugin's filter, to score or rule out nodes", .value = "ID"}
+/* clang-format on */
+
+/* Copies NAME, --kind and the flags above into a call's arguments. */
+int spawn_arguments_pass(struct cli *cli, json_t *arguments);
+
+/* Each copies one argument into a call's arguments, if it was given. */
+int pass_text(json_t *to, const char *key, struct cli *cli, const char *name);
+void pass_number(json_t *to, const char *key, const struct cli *cli, const char *name);
