@@ -6,6 +6,10 @@
 #include "control/placement/match.h"
 #include "control/placement/roster.h"
 
+struct spread_group {
+    struct map tallies; /* by slot, which a node keeps for as long as it has daemons */
+};
+
 struct fleet *fleet_create(const struct placement_options *options, const struct kinds *kinds)
 {
     struct fleet *fleet = NEW(struct fleet);
@@ -25,6 +29,8 @@ void fleet_destroy(struct fleet *fleet)
             announcement_adopt(fleet, fleet->slots[slot], NULL);
     index_free(&fleet->index);
     map_free_all(&fleet->by_id);
+    MAP_FOREACH(struct spread_group, group, &fleet->groups)
+        map_free_all(&group->tallies);
     map_free_all(&fleet->groups);
     free(fleet->slots);
     free(fleet);
@@ -104,7 +110,7 @@ void fleet_set_health(struct fleet *fleet, uint64_t node_id, enum health health,
 }
 
 /* Two groups that shared a hash would only keep apart from each other too. */
-uint64_t group_hash(const char *group)
+static uint64_t group_hash(const char *group)
 {
     return XXH3_64bits(group, strlen(group));
 }
@@ -114,17 +120,35 @@ static uint64_t changed(uint64_t count, int change)
     return (uint64_t)MAX((int64_t)count + change, 0);
 }
 
-static void count_in_group(struct fleet *fleet, uint64_t key, int change)
+static void count_in_group(struct fleet *fleet, uint64_t hash, uint32_t slot, int change)
 {
-    uint64_t *count = map_get(&fleet->groups, key);
+    struct spread_group *group = map_get(&fleet->groups, hash) ?: NEW(struct spread_group);
+    uint32_t *count = map_get(&group->tallies, slot) ?: NEW(uint32_t);
 
-    if (!count) {
-        count = NEW(uint64_t);
-        map_put(&fleet->groups, key, count);
-    }
-    *count = changed(*count, change);
+    map_put(&fleet->groups, hash, group);
+    map_put(&group->tallies, slot, count);
+    *count = (uint32_t)changed(*count, change);
     if (*count == 0)
-        free(map_remove(&fleet->groups, key));
+        free(map_remove(&group->tallies, slot));
+    if (group->tallies.count == 0) {
+        map_free(&group->tallies);
+        free(map_remove(&fleet->groups, hash));
+    }
+}
+
+uint32_t *fleet_count_group(const struct fleet *fleet, const char *name)
+{
+    const struct spread_group *group = map_get(&fleet->groups, group_hash(name));
+
+    if (!group)
+        return NULL;
+    uint32_t *counts = heap_zeroed(fleet->slot_count * sizeof(*counts));
+    for (uint32_t i = 0; i < group->tallies.capacity; i++) {
+        const struct map_slot *tally = &group->tallies.slots[i];
+        if (tally->value)
+            counts[tally->key] = *(const uint32_t *)tally->value;
+    }
+    return counts;
 }
 
 void fleet_count(struct fleet *fleet, uint64_t node_id, unsigned worker, const char *group,
@@ -136,7 +160,7 @@ void fleet_count(struct fleet *fleet, uint64_t node_id, unsigned worker, const c
     if (worker < WORKERS_MAX)
         member->worker_daemons[worker] = (uint32_t)changed(member->worker_daemons[worker], change);
     if (group && group[0])
-        count_in_group(fleet, group_hash(group) ^ node_id, change);
+        count_in_group(fleet, group_hash(group), member->slot, change);
     drop_if_unused(fleet, member);
 }
 

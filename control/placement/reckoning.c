@@ -79,8 +79,9 @@ int reckoning_open(struct fleet *fleet, const struct placement_request *request,
     reckoning->kind_requires.column = column_named(fleet, kind_key(own->kind, KIND_REQUIRES).text);
     reckoning->kind_prefers.column = column_named(fleet, kind_key(own->kind, KIND_PREFERS).text);
     reckoning->migration = column_named(fleet, MIGRATION_TAG);
-    reckoning->group = group_hash(own->group);
+    reckoning->siblings = fleet_count_group(fleet, own->group);
     reckoning->group_is_kind = strcmp(own->group, own->kind) == 0;
+    score_open(reckoning);
     proximity_open(reckoning);
     *opened = reckoning;
     return 0;
@@ -92,6 +93,7 @@ void reckoning_close(struct reckoning *reckoning)
     map_free_all(&reckoning->wishes);
     buffer_free(&reckoning->filter_tags);
     buffer_free(&reckoning->filter_metadata);
+    free(reckoning->siblings);
     free(reckoning->candidates);
     free(reckoning);
 }
@@ -102,11 +104,8 @@ static void consider(struct reckoning *reckoning, const struct member *member)
 
     if (veto_find(reckoning, member, &candidate.verdict) != VETO_NONE)
         return;
-    if (reckoning->request.group[0]) {
-        const uint64_t *count =
-            map_get(&reckoning->fleet->groups, reckoning->group ^ member->node_id);
-        candidate.siblings = count ? (uint32_t)*count : 0;
-    }
+    if (reckoning->siblings)
+        candidate.siblings = reckoning->siblings[member->slot];
     if (member->node_id == reckoning->request.home_node) {
         candidate.daemons -= candidate.daemons > 0;
         candidate.siblings -= candidate.siblings > 0;

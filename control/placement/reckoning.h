@@ -72,7 +72,7 @@ struct reckoning {
     struct kind_wishes kind_prefers;
     struct map wishes; /* that those two have parsed, by the address of the text */
     struct column migration;
-    uint64_t group;
+    uint32_t *siblings; /* the daemons of its group, by slot, or NULL */
     bool group_is_kind; /* as it is for a daemon that was given no group */
 
     const struct mesh_filter *filter;
@@ -83,6 +83,7 @@ struct reckoning {
     struct landmark landmarks[LANDMARKS_MAX];
     unsigned landmark_count;
 
+    struct score weights; /* as shares of their sum */
     struct candidate *candidates;
     size_t count;
     /* Counts are scored against the best on offer: among the healthy, and among the degraded. */
@@ -125,6 +126,7 @@ struct ranking {
     unsigned preferences;
 };
 
+void score_open(struct reckoning *reckoning);
 void score_candidate(struct reckoning *reckoning, const struct candidate *candidate,
                      struct ranking *ranking);
 /* For qsort(): the better ranking comes first. */

@@ -32,7 +32,7 @@ struct fleet {
     const struct kinds *kinds;
     struct index index;
     struct map by_id;
-    struct map groups; /* from group_hash() ^ node id to a uint64_t: the group's daemons there */
+    struct map groups; /* of struct spread_group, by the hash of its name */
 
     struct member **slots; /* NULL where one is free */
     uint32_t slot_count;
@@ -45,7 +45,8 @@ static inline bool member_is_up(const struct member *member)
     return member && member->workers > 0;
 }
 
-uint64_t group_hash(const char *group);
+/* How many daemons of a group each slot has. The caller frees it. NULL if there are none. */
+uint32_t *fleet_count_group(const struct fleet *fleet, const char *group);
 
 /*
  * The keys under which a node's kind is indexed. Those of its predicates hold a space, so that no

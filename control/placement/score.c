@@ -47,18 +47,30 @@ static double resource_fit(struct reckoning *reckoning, const struct member *mem
     return member->scarce & ~asked ? 0 : 1;
 }
 
-static double weigh(const struct reckoning *reckoning, const struct score *score)
+void score_open(struct reckoning *reckoning)
 {
     const struct placement_options *weight = reckoning->fleet->options;
     uint64_t filter = reckoning->filter ? weight->filter : 0;
     uint64_t sum = weight->capability + weight->load + weight->anti_affinity +
                    weight->resource_fit + weight->proximity + filter;
+    double unit = 1 / (double)MAX(sum, 1);
 
-    return (score->capability * (int)weight->capability + score->load * (int)weight->load +
-            score->anti_affinity * (int)weight->anti_affinity +
-            score->resource_fit * (int)weight->resource_fit +
-            score->proximity * (int)weight->proximity + score->filter * (int)filter) /
-           (int)MAX(sum, 1);
+    reckoning->weights = (struct score){
+        .capability = unit * (double)weight->capability,
+        .load = unit * (double)weight->load,
+        .anti_affinity = unit * (double)weight->anti_affinity,
+        .resource_fit = unit * (double)weight->resource_fit,
+        .proximity = unit * (double)weight->proximity,
+        .filter = unit * (double)filter,
+    };
+}
+
+static double weigh(const struct score *weight, const struct score *score)
+{
+    return score->capability * weight->capability + score->load * weight->load +
+           score->anti_affinity * weight->anti_affinity +
+           score->resource_fit * weight->resource_fit + score->proximity * weight->proximity +
+           score->filter * weight->filter;
 }
 
 void score_candidate(struct reckoning *reckoning, const struct candidate *candidate,
@@ -66,7 +78,10 @@ void score_candidate(struct reckoning *reckoning, const struct candidate *candid
 {
     const struct member *member = candidate->member;
     const struct baseline *baseline = &reckoning->baselines[member->health];
-    struct wish *kind_prefers = reckoning_kind_wish(reckoning, &reckoning->kind_prefers, member);
+    struct wish *kind_prefers =
+        reckoning->kind_prefers.column.count
+            ? reckoning_kind_wish(reckoning, &reckoning->kind_prefers, member)
+            : NULL;
     int64_t ahead =
         (int64_t)(candidate->daemons * baseline->workers - baseline->daemons * member->workers);
     uint32_t siblings = candidate->siblings - baseline->siblings;
@@ -85,7 +100,7 @@ void score_candidate(struct reckoning *reckoning, const struct candidate *candid
     score->resource_fit = resource_fit(reckoning, member, kind_prefers);
     score->proximity = reckoning->request.near_count ? proximity_of(reckoning, member) : 0;
     score->filter = candidate->verdict * (1.0 / MESH_SCORE_MAX);
-    score->total = weigh(reckoning, score);
+    score->total = weigh(&reckoning->weights, score);
     if (reckoning->fleet->options->proximity)
         for (uint64_t rtt = member->rtt; rtt >= RTT_FLOOR; rtt /= 4)
             ranking->rtt_band++;

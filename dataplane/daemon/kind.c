@@ -21,7 +21,9 @@ static int check(const struct kinds *kinds, const struct mesh_kind *kind, struct
                     MESH_ABI_VERSION);
     if (kind->flags & ~MESH_KIND_NONDETERMINISTIC)
         return FAIL(error, -ENOSYS, "it has flags of a later release: upgrade this node");
-    if (text_check_name("kind", kind->name ? kind->name : "", error) < 0)
+    if (!kind->name)
+        return FAIL(error, -EINVAL, "its kind has no name");
+    if (text_check_name("kind", kind->name, error) < 0)
         return error->code;
     if (!kind->process)
         return FAIL(error, -EINVAL, "it has no process()");
@@ -52,7 +54,9 @@ int kinds_add(struct kinds *kinds, const struct mesh_kind *kind, const char *sou
 
 static int add_filter(struct kinds *kinds, const struct mesh_filter *filter, struct error *error)
 {
-    if (text_check_name("filter", filter->id ? filter->id : "", error) < 0)
+    if (!filter->id)
+        return FAIL(error, -EINVAL, "one of its filters has no id");
+    if (text_check_name("filter", filter->id, error) < 0)
         return error->code;
     if (!filter->judge)
         return FAIL(error, -EINVAL, "filter '%s' has no judge()", filter->id);

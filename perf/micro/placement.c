@@ -39,7 +39,7 @@ static struct fleet *fleet_of(size_t nodes)
         INVARIANT(status == 0);
         json_decref(announcement);
         fleet_set_health(fleet, i + 1, HEALTH_HEALTHY, (50 + i * 17 % 400) * MICROSECOND);
-        fleet_count(fleet, i + 1, 0, i % 50 ? "" : "web", 1 + (int)(i * 11 % 20));
+        fleet_count(fleet, i + 1, 0, "tally", 1 + (int)(i * 11 % 20));
     }
     return fleet;
 }
@@ -67,14 +67,14 @@ BENCH(query_common_and_rare_tag_among_nodes, 1000, 50000)
     query(bench, argument, "tier:production and hardware.fpga");
 }
 
-/* Every node is eligible, which is the worst case. */
+/* Every node is eligible and has daemons of the group, which is the worst case. */
 static void place(struct bench *bench, size_t nodes, struct placement_request request)
 {
     struct fleet *fleet = fleet_of(nodes);
     struct placement placement;
     struct error error;
 
-    request.kind = "tally";
+    request.kind = request.group = "tally";
     request.worker = WORKER_ANY;
     while (bench_next(bench, 1)) {
         int status = fleet_place(fleet, &request, &placement, &error);
@@ -101,7 +101,6 @@ BENCH(place_on_every_axis_among_nodes, 10000)
     place(bench, argument,
           (struct placement_request){.require = "tier:production and software.cuda >= 12",
                                      .prefer = "hardware.cpus >= 48",
-                                     .group = "web",
                                      .near = near,
                                      .near_count = ARRAY_LENGTH(near)});
 }

@@ -5,5 +5,6 @@ unit_main = declare_dependency(
 
 # The tree mirrors the source. Each folder builds one program, and `meson test` runs them all.
 subdir('common')
+subdir('control')
 subdir('drivers')
 subdir('dataplane')

@@ -1,0 +1,8 @@
+test('placement', executable('placement_test',
+  'fleets.c',
+  'hardware_test.c',
+  'index_test.c',
+  'predicate_test.c',
+  'score_test.c',
+  'veto_test.c',
+  dependencies: [unit_main, node_config, placement]))
