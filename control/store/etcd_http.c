@@ -141,8 +141,10 @@ static void deliver_all(void *owner)
     }
     if (!http->enter(http->owner))
         return;
-    for (transfer = TAILQ_FIRST(&http->transfers); transfer;)
+    for (transfer = TAILQ_FIRST(&http->transfers); transfer;) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that a freed one left the list */
         transfer = deliver(transfer) ? TAILQ_FIRST(&http->transfers) : TAILQ_NEXT(transfer, link);
+    }
 }
 
 static size_t on_data(char *data, size_t one, size_t length, void *argument)

@@ -5,7 +5,7 @@ import json
 
 from harness.cluster import Cluster
 from harness.streams import assert_same, counted, numbered, stream_across_moves, tallied, words
-from harness.tap import COMMIT, GRANT, Tap, transaction
+from harness.tap import GRANT, Tap
 from harness.waiting import wait_for
 
 
@@ -36,10 +36,11 @@ def test_a_store_moves_to_etcd_and_back(cluster, etcd, tmp_path):
     daemons = origins(client)
     tap = Tap(*cluster.add())
     tap.sync()
-    data = {f"data/{n}": f"{n} é\n\x01" for n in range(300)}
-    data |= {f"large/{n}": '"' * 120_000 for n in range(6)}
-    for number in [tap.send(COMMIT, transaction(put={key: value})) for key, value in data.items()]:
-        assert not tap.answer(number).code
+    data = {}
+    for batch in [*({f"data/{n}/{k}": "é\n\x01" for k in range(100)} for n in range(3)),
+                  *({f"large/{n}": '"' * 120_000} for n in range(5))]:
+        tap.commit(put=batch)
+        data |= batch
     tap.commit(put={"leased": ""}, lease=tap.call(GRANT, ttl_ms=600_000).result["lease"])
 
     for step, store in enumerate([{"etcd": etcd.up().urls}, {"path": "second.db"}]):

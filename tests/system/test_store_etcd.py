@@ -76,7 +76,7 @@ def test_a_watch_that_has_stalled_is_replaced(cluster, etcd, relay):
 
 
 def test_a_write_whose_answer_is_lost_is_not_sent_again(cluster, etcd, relay):
-    tap = connect(cluster, [f"http://{relay.address}"])
+    tap = connect(cluster, [f"http://{relay.address.replace('127.0.0.1', 'localhost')}/"])
     relay.cut(lambda request, upward: b"/v3/kv/txn" in request and not upward)
     answer = tap.attempt(put={"k": "1"})
     assert answer.code == "ENOTCONN" and "may or may not" in answer.text

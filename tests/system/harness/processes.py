@@ -32,6 +32,11 @@ class Process:
     def output(self):
         return self._output.read_bytes()
 
+    def output_from(self, offset):
+        with self._output.open("rb") as file:
+            file.seek(offset)
+            return file.read()
+
     @property
     def errors(self):
         return self._errors.read_text(errors="replace")

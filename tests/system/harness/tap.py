@@ -74,7 +74,7 @@ class Tap:
 
     def wait_for(self, condition, what):
         def check():
-            text = self.node.process.output[self._offset:]
+            text = self.node.process.output_from(self._offset)
             text = text[:text.rfind(b"\n") + 1]
             self._offset += len(text)
             for line in text.split(b"\n")[:-1]:
