@@ -85,7 +85,9 @@ bool dial_on_response(struct session *session, struct reader *body)
     if (!noise_read(&handshake->noise, body, &hello))
         return false;
     if (hello_accept(session, &hello, &error) < 0) {
-        session_end(session, error.code, "cannot trust %s: %s", address.text, error.text);
+        /* -EKEYREVOKED is kept for this side's own key, since a node stops on it. */
+        session_end(session, error.code == -EKEYREVOKED ? -EACCES : error.code,
+                    "cannot trust %s: %s", address.text, error.text);
         return true;
     }
     if (handshake->node_id && handshake->node_id != session->terms.peer.node_id) {

@@ -93,3 +93,21 @@ def test_a_revoked_node_stops_and_its_daemon_starts_elsewhere(cluster):
     wait_for(lambda: client.show("count")["node"] == "n1", "the daemon to be placed again")
     client.publish("count", numbered(3))
     assert client.tail("count", 3) == counted(3)
+
+
+def test_a_node_outlives_meeting_a_revoked_seed(cluster):
+    store, seed, node = cluster.add(3)
+    node.config["store"] = {"seeds": [seed.address]}
+    cluster.start()
+    client = cluster.client(via="n3")
+    client.spawn("count", "counter", "n3")
+    client.run("revoke", "n2")
+    seed.wait_exit(1)
+
+    store.stop()
+    seed.launch()  # with the store away, nobody tells it to stop
+    wait_for(lambda: "has been revoked" in client.refused("stop", "count"), "n3 to dial its seed")
+
+    client.publish("count", numbered(3))
+    assert client.tail("count", 3) == counted(3)
+    seed.kill()
