@@ -261,6 +261,16 @@ void attachment_on_ended(struct flow *flow, enum flow_end reason, const struct l
     }
 }
 
+void attachments_extend_patience(struct mesh_client *client, uint64_t time)
+{
+    struct attachment *attachment;
+
+    TAILQ_FOREACH(attachment, &client->attachments, link)
+        if (timer_is_running(&attachment->patience))
+            timer_start(&client->timers, &attachment->patience,
+                        attachment->patience.deadline + time, on_patience_gone);
+}
+
 void attachments_on_session(struct mesh_client *client, struct session *session)
 {
     struct attachment *attachment;

@@ -48,6 +48,7 @@ void attachment_fail(struct attachment *attachment, int code, const char *format
 int attachment_resume(struct attachment *attachment);
 void attachment_stop(struct attachment *attachment);
 
+void attachments_extend_patience(struct mesh_client *client, uint64_t time);
 /* A session has opened or ended. */
 void attachments_on_session(struct mesh_client *client, struct session *session);
 

@@ -5,6 +5,7 @@
 #include "common/heap.h"
 
 #define DRAIN_TIME (500 * MILLISECOND)
+#define ABSENCE_SHORTEST SECOND /* a step that is less overdue than this is merely late */
 
 static _Thread_local struct error last_error;
 
@@ -149,6 +150,9 @@ bool client_step(struct mesh_client *client)
 
     client->endpoint.time = driver->time(driver->output.driver);
     uint64_t now = client_now(client);
+    /* Time in which the program made no call was not spent looking for a daemon. */
+    if (UNLIKELY(now > client->due && now - client->due > ABSENCE_SHORTEST))
+        attachments_extend_patience(client, now - client->due);
     unsigned received = driver->receive(driver->output.driver, client);
     timers_run(&client->timers, now);
     calls_turn(&client->calls, now);

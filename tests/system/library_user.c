@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define ABSENCE_MS 6000 /* longer than the test's timeout_ms and patience_ms */
 #define CHECK(condition) check(condition, #condition, __LINE__)
 
 static uint8_t bytes[MESH_EVENT_MAX + 1];
@@ -100,6 +101,18 @@ static void own_loop(struct user *user)
     }
 }
 
+/* The first call finds the session gone, and the next comes later than the client's patience. */
+static void seldom(struct user *user)
+{
+    poll(NULL, 0, ABSENCE_MS);
+    CHECK(mesh_publish(user->producer, "one", 3, 0, MESH_FOREVER) == 0);
+    poll(NULL, 0, ABSENCE_MS);
+    CHECK(mesh_publish(user->producer, "two", 3, 0, MESH_FOREVER) == 0);
+    CHECK(mesh_flush(user->producer, MESH_FOREVER) == 0);
+    expect(user, "one", 3);
+    expect(user, "two", 3);
+}
+
 static const struct {
     const char *name;
     void (*run)(struct user *user);
@@ -108,6 +121,7 @@ static const struct {
     {"refusals", refusals},
     {"backpressure", backpressure},
     {"own_loop", own_loop},
+    {"seldom", seldom},
 };
 
 int main(int argc, char **argv)

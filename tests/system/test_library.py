@@ -7,12 +7,21 @@ import pytest
 from harness.build import HEADERS, LIBRARY, LIBRARY_USER
 
 
+def run_user(processes, client, scenario):
+    processes.run(LIBRARY_USER, scenario, "echo",
+                  env={"MESHPLANE_CONFIG": str(client.config),
+                       "LD_LIBRARY_PATH": str(LIBRARY.parent)})
+
+
 @pytest.mark.parametrize("scenario", ["sizes", "refusals", "backpressure", "own_loop"])
 def test_a_c_program_publishes_and_subscribes(cluster, processes, scenario):
     cluster.up().spawn("echo", "echo", "n1", "--ring", 65536)
-    processes.run(LIBRARY_USER, scenario, "echo",
-                  env={"MESHPLANE_CONFIG": str(cluster.client("client").config),
-                       "LD_LIBRARY_PATH": str(LIBRARY.parent)})
+    run_user(processes, cluster.client("client"), scenario)
+
+
+def test_time_between_calls_does_not_use_up_a_clients_patience(cluster, processes):
+    cluster.up(transport={"timeout_ms": 2000}).spawn("echo", "echo")
+    run_user(processes, cluster.client("client", patience_ms=4000), "seldom")
 
 
 def test_it_exports_exactly_what_its_header_declares(processes):
