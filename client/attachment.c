@@ -134,7 +134,7 @@ static void on_lookup_failed(struct attachment *attachment, const struct error *
 {
     if (error->code == -ENOENT && attachment->request.origin) {
         attachment_fail(attachment, -ENOENT, "'%s' was stopped", attachment->name);
-    } else if (error->code == -ENOTCONN || error->code == -ETIMEDOUT) {
+    } else if (error->code == -ENOTCONN || error->code == -ETIMEDOUT || error->code == -ENOSPC) {
         /* A node that is too slow to answer makes way for another. */
         if (error->code == -ETIMEDOUT && attachment->session)
             session_fail(attachment->session, -ETIMEDOUT);

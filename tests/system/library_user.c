@@ -10,6 +10,7 @@
 #include <string.h>
 
 #define ABSENCE_MS 6000 /* longer than the test's timeout_ms and patience_ms */
+#define CROWD 3000      /* more than the calls that may await an answer */
 #define CHECK(condition) check(condition, #condition, __LINE__)
 
 static uint8_t bytes[MESH_EVENT_MAX + 1];
@@ -113,15 +114,27 @@ static void seldom(struct user *user)
     expect(user, "two", 3);
 }
 
+/* When their session has ended, they all look the daemon up at once. */
+static void crowd(struct user *user)
+{
+    static struct mesh_producer *producers[CROWD];
+
+    for (size_t i = 0; i < CROWD; i++)
+        CHECK(mesh_producer_open(user->client, "echo", &producers[i]) == 0);
+    poll(NULL, 0, ABSENCE_MS);
+    for (size_t i = 0; i < CROWD; i++) {
+        CHECK(mesh_publish(producers[i], &i, sizeof(i), 0, MESH_FOREVER) == 0);
+        CHECK(mesh_flush(producers[i], MESH_FOREVER) == 0);
+        mesh_producer_close(producers[i]);
+    }
+}
+
 static const struct {
     const char *name;
     void (*run)(struct user *user);
 } scenarios[] = {
-    {"sizes", sizes},
-    {"refusals", refusals},
-    {"backpressure", backpressure},
-    {"own_loop", own_loop},
-    {"seldom", seldom},
+    {"sizes", sizes},       {"refusals", refusals}, {"backpressure", backpressure},
+    {"own_loop", own_loop}, {"seldom", seldom},     {"crowd", crowd},
 };
 
 int main(int argc, char **argv)

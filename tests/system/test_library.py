@@ -24,6 +24,11 @@ def test_time_between_calls_does_not_use_up_a_clients_patience(cluster, processe
     run_user(processes, cluster.client("client", patience_ms=4000), "seldom")
 
 
+def test_thousands_of_producers_outlive_their_session(cluster, processes):
+    cluster.up(transport={"timeout_ms": 2000}).spawn("echo", "echo")
+    run_user(processes, cluster.client("client"), "crowd")
+
+
 def test_it_exports_exactly_what_its_header_declares(processes):
     declared = re.findall(r"MESH_EXPORT [^(]*\b(mesh_\w+)\(",
                           (HEADERS / "meshplane" / "client.h").read_text())
