@@ -50,7 +50,7 @@ static void on_timer(struct timer *timer)
     struct peer_link *link = CONTAINER_OF(timer, struct peer_link, timer);
     struct control *control = link->control;
 
-    if (!link->retired)
+    if (!link->retired || !link->session)
         dial(link);
     else if (!TAILQ_EMPTY(&control->outgoings) || !TAILQ_EMPTY(&control->orchestrations) ||
              calls_pending_on(&control->calls, link->retired))
