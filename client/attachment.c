@@ -5,6 +5,7 @@
 
 #define RETRY_FIRST (200 * MICROSECOND)
 #define RETRY_DOUBLINGS 9
+#define TRIES_WITH_ONE_GATEWAY 3
 /* Longer than a node waits for the store before it answers from its own copy. */
 #define LOOKUP_TIMEOUT (3 * SECOND)
 
@@ -74,6 +75,7 @@ static void open_flow(struct attachment *attachment)
     }
     attachment->state = ATTACHMENT_OPENING;
     attachment->request.epoch = attachment->location.epoch;
+    attachment->request.ticket = attachment->location.ticket;
     attachment->request.life = attachment->location.life;
     flow_open(&attachment->flow, connection, &attachment->request);
 }
@@ -148,7 +150,7 @@ static void on_lookup_failed(struct attachment *attachment, const struct error *
 static void on_lookup(void *argument, json_t *result, const struct error *error)
 {
     struct attachment *attachment = argument;
-    struct location location;
+    struct location location = {0};
     uint64_t origin;
 
     if (error) {
@@ -169,6 +171,8 @@ static void resolve(struct attachment *attachment)
     struct mesh_client *client = attachment->client;
 
     attachment->state = ATTACHMENT_RESOLVING;
+    if (attachment->tries >= TRIES_WITH_ONE_GATEWAY && client_gateway(client))
+        client_change_gateway(client);
     attachment->session = client_gateway(client);
     if (attachment->session)
         calls_send(&client->calls, attachment->session, "lookup",

@@ -1,7 +1,6 @@
 #include "client/client.h"
 
 #include "client/attachment.h"
-#include "client/call.h"
 #include "common/heap.h"
 
 #define DRAIN_TIME (500 * MILLISECOND)
@@ -39,6 +38,22 @@ static void on_ended(void *owner, struct session *session)
     calls_ended(&client->calls, session);
 }
 
+static void on_call(void *owner, const struct caller *caller, const char *method, json_t *arguments)
+{
+    const struct mesh_client *client = owner;
+
+    if (caller->id)
+        CALLER_FAIL(caller, -ENOSYS, "a client takes no calls");
+    else if (client->listener)
+        client->listener(client->listener_argument, method, arguments);
+}
+
+void client_listen(struct mesh_client *client, client_listener *listener, void *argument)
+{
+    client->listener = listener;
+    client->listener_argument = argument;
+}
+
 static int on_control_message(void *owner, struct session *session, enum subprotocol subprotocol,
                               uint8_t type, struct reader *body)
 {
@@ -46,7 +61,7 @@ static int on_control_message(void *owner, struct session *session, enum subprot
 
     if (subprotocol != SUBPROTOCOL_CALLS)
         return -EPROTO;
-    return calls_receive(&client->calls, session, type, body, NULL, NULL);
+    return calls_receive(&client->calls, session, type, body, on_call, client);
 }
 
 static size_t packet_max(void *owner, unsigned port)
@@ -228,10 +243,17 @@ int client_call(struct mesh_client *client, const char *method, json_t *argument
         json_decref(arguments);
         return error->code;
     }
-    calls_send(&client->calls, client_gateway(client), method, arguments, NEVER, on_answer,
-               &answer);
+    struct session *session = client_gateway(client);
+    uint64_t session_id = session->terms.local_id;
+    calls_send(&client->calls, session, method, arguments, NEVER, on_answer, &answer);
     for (client_step(client); !answer.done;)
         client_wait(client, NEVER);
+    client->answered = endpoint_find(&client->endpoint, session_id) != NULL;
     *result = answer.result;
     return answer.result ? 0 : error->code;
+}
+
+bool client_was_answered(const struct mesh_client *client)
+{
+    return client->answered;
 }

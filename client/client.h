@@ -6,6 +6,7 @@
 
 #include <meshplane/client.h>
 
+#include "client/call.h"
 #include "client/config.h"
 #include "common/timers.h"
 #include "dataplane/transport/calls.h"
@@ -33,7 +34,12 @@ struct mesh_client {
     struct timers timers;
     uint64_t due; /* the time of the next turn */
 
+    client_listener *listener;
+    void *listener_argument;
+    bool answered;
+
     TAILQ_HEAD(, attachment) attachments;
+    unsigned gateway;                 /* which of the open sessions is asked */
     struct session *seeds[SEEDS_MAX]; /* the session dialed to each, if any */
     unsigned seeds_tried;
     struct timer seeking;
@@ -67,6 +73,8 @@ static inline uint64_t client_now(const struct mesh_client *client)
 int client_connect(struct mesh_client *client, struct error *error);
 /* An open session with any node. If there is none, gives NULL and starts looking. */
 struct session *client_gateway(struct mesh_client *client);
+/* The gateway may be cut off from the store, so the next question goes to another node. */
+void client_change_gateway(struct mesh_client *client);
 /* The session with that node, which may still be opening. */
 struct session *client_reach(struct mesh_client *client, const struct location *location);
 void client_on_session_ended(struct mesh_client *client, struct session *session);

@@ -24,5 +24,6 @@ install_headers(
   '../include/meshplane/daemon.h',
   '../include/meshplane/meshplane.h',
   '../include/meshplane/placement.h',
+  '../include/meshplane/policy.h',
   subdir: 'meshplane',
 )

@@ -10,21 +10,26 @@ static bool is_to_announced_address(const struct session *session)
     return session->user != NULL;
 }
 
-static void dial_next_seed(struct timer *timer)
+static void dial_next_seed(struct mesh_client *client)
 {
-    struct mesh_client *client = CONTAINER_OF(timer, struct mesh_client, seeking);
     const struct client_driver *driver = &client->driver;
-    unsigned index = client->seeds_tried % client->config.seed_count;
+    unsigned index = client->seeds_tried++ % client->config.seed_count;
     struct contact contact = {client->config.seeds[index], NETWORK_ANY};
     struct path path;
 
-    if (!TAILQ_EMPTY(&client->endpoint.open))
-        return;
-    client->seeds_tried++;
     if (!client->seeds[index])
         client->seeds[index] = endpoint_dial(
             &client->endpoint, &path, driver->route(driver->output.driver, &contact, &path), 0);
-    timer_start(&client->timers, timer, client_now(client) + SEED_STAGGER, dial_next_seed);
+}
+
+static void seek(struct timer *timer)
+{
+    struct mesh_client *client = CONTAINER_OF(timer, struct mesh_client, seeking);
+
+    if (!TAILQ_EMPTY(&client->endpoint.open))
+        return;
+    dial_next_seed(client);
+    timer_start(&client->timers, timer, client_now(client) + SEED_STAGGER, seek);
 }
 
 struct session *client_gateway(struct mesh_client *client)
@@ -32,8 +37,18 @@ struct session *client_gateway(struct mesh_client *client)
     struct session *session = TAILQ_FIRST(&client->endpoint.open);
 
     if (!session && !timer_is_running(&client->seeking))
-        dial_next_seed(&client->seeking);
-    return session;
+        seek(&client->seeking);
+    for (unsigned i = 0; session && i < client->gateway; i++)
+        session = TAILQ_NEXT(session, link);
+    if (!session)
+        client->gateway = 0;
+    return session ?: TAILQ_FIRST(&client->endpoint.open);
+}
+
+void client_change_gateway(struct mesh_client *client)
+{
+    client->gateway++;
+    dial_next_seed(client);
 }
 
 void client_on_session_ended(struct mesh_client *client, struct session *session)

@@ -15,6 +15,7 @@ struct mesh_subscriber {
 
     uint64_t given;      /* the sequence of the last output that the caller got */
     uint64_t given_hash; /* at the end of the last batch that was verified */
+    bool has_start;
     bool has_hash;
     bool broken;
 
@@ -36,7 +37,8 @@ static int on_ack(struct flow *flow, const struct flow_ack *ack)
 {
     struct mesh_subscriber *subscriber = subscriber_of(flow);
 
-    if (!subscriber->attachment.was_attached) {
+    if (!subscriber->has_start) {
+        subscriber->has_start = true;
         subscriber->given = ack->position;
         subscriber->inbox.head.sequence = ack->position;
         subscriber->attachment.request.from = ack->position + 1;
@@ -176,9 +178,9 @@ static int start_new_chain(struct mesh_subscriber *subscriber)
     event_log_free(&subscriber->inbox);
     subscriber->cursor = (struct log_cursor){0};
     subscriber->stepped_at = 0;
-    subscriber->given = 0;
+    subscriber->has_start = false;
     subscriber->has_hash = false;
-    subscriber->attachment.request.from = 1;
+    subscriber->attachment.request.from = FLOW_FROM_LIFE;
     return attachment_resume(&subscriber->attachment);
 }
 

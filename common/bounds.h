@@ -14,6 +14,7 @@
 #define WORKERS_MAX 64
 #define PORTS_MAX 16
 #define KINDS_MAX 256
+#define POLICIES_MAX 16
 #define FILTERS_MAX 64
 #define TAGS_MAX 64
 #define METADATA_MAX 128
@@ -48,6 +49,7 @@
 /* A daemon */
 #define SETTINGS_SIZE_MAX (16 * KIB)
 #define REQUIREMENTS_SIZE 256
+#define DAEMON_BLOBS_MAX 64
 #define EDGES_MAX 64     /* that leave it, and as many that enter it */
 #define READERS_MAX 4096 /* subscribers and edges */
 

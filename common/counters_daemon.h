@@ -13,4 +13,11 @@
       "Daemons that this node, as leader, placed again after losing their node")                \
     X(drop_oversized_event, "Batches refused because an event was over the limit")              \
     X(drop_foreign_migration, "Migration messages from a peer that has no part in that move")   \
+    X(migrations_initiated, "Moves that this node was the source of")                           \
+    X(migrations_completed, "Those that ended on their target")                                 \
+    X(migrations_failed, "Those that did not")                                                  \
+    X(migrations_accepted, "Moves that this node accepted as their target")                     \
+    X(migrations_rejected, "Moves that it rejected")                                            \
+    X(checkpoints_taken, "Checkpoints announced")                                               \
+    X(checkpoints_failed, "Periodic checkpoints that could not be taken")                       \
     X(calls_forbidden, "Calls refused because of the caller's role")

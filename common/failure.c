@@ -13,6 +13,7 @@ static const struct {
     {-EACCES, "forbidden"},     {-EBUSY, "busy"},         {-ENOSPC, "limit"},
     {-ENOTCONN, "unavailable"}, {-ETIMEDOUT, "timeout"},  {-EOWNERDEAD, "discontinuity"},
     {-ECANCELED, "conflict"},   {-ENOSYS, "unsupported"}, {-EMSGSIZE, "too_large"},
+    {-EBADMSG, "damaged"},
 };
 
 void error_format(struct error *error, int code, const char *format, ...)

@@ -69,18 +69,6 @@ int file_read(const char *path, size_t limit, struct buffer *content, struct err
     return 0;
 }
 
-static bool write_all(int fd, const char *text)
-{
-    for (size_t left = strlen(text); left > 0;) {
-        ssize_t written = write(fd, text, left);
-        if (written < 0 && errno != EINTR)
-            return false;
-        text += MAX(written, 0);
-        left -= (size_t)MAX(written, 0);
-    }
-    return true;
-}
-
 static bool put_in_place(const char *draft, const char *path, enum file_existing existing)
 {
     if (existing == FILE_REPLACE)
@@ -102,26 +90,60 @@ static void sync_folder_of(char *path)
     close(fd);
 }
 
+bool file_write_all(int fd, const void *data, size_t length)
+{
+    for (size_t done = 0; done < length;) {
+        ssize_t written = write(fd, (const uint8_t *)data + done, length - done);
+        if (written < 0 && errno != EINTR)
+            return false;
+        done += (size_t)MAX(written, 0);
+    }
+    return true;
+}
+
+int file_draft_open(struct file_draft *draft, const char *path, mode_t mode, struct error *error)
+{
+    if (file_path(draft->temporary, error, "%s.XXXXXX", path) < 0)
+        return error->code;
+    draft->path = path;
+    draft->fd = mkostemp(draft->temporary, O_CLOEXEC);
+    if (draft->fd < 0)
+        return file_fail("write", path, error);
+    if (fchmod(draft->fd, mode) < 0)
+        return file_draft_close(draft, file_fail("write", path, error), FILE_KEEP, error);
+    return 0;
+}
+
+int file_draft_append(struct file_draft *draft, const void *data, size_t length,
+                      struct error *error)
+{
+    return file_write_all(draft->fd, data, length) ? 0 : file_fail("write", draft->path, error);
+}
+
+int file_draft_close(struct file_draft *draft, int status, enum file_existing existing,
+                     struct error *error)
+{
+    if (status == 0 &&
+        (fsync(draft->fd) < 0 || !put_in_place(draft->temporary, draft->path, existing)))
+        status = file_fail("write", draft->path, error);
+    if (status == 0)
+        sync_folder_of(draft->temporary);
+    else
+        unlink(draft->temporary);
+    close(draft->fd);
+    return status;
+}
+
 int file_write(const char *path, const char *text, mode_t mode, enum file_existing existing,
                struct error *error)
 {
-    char draft[PATH_MAX];
-    int result = file_path(draft, error, "%s.XXXXXX", path);
+    struct file_draft draft;
+    int result = file_draft_open(&draft, path, mode, error);
 
     if (result < 0)
         return result;
-    int fd = mkostemp(draft, O_CLOEXEC);
-    if (fd < 0)
-        return file_fail("write", path, error);
-    if (fchmod(fd, mode) == 0 && write_all(fd, text) && fsync(fd) == 0 &&
-        put_in_place(draft, path, existing)) {
-        sync_folder_of(draft);
-    } else {
-        result = file_fail("write", path, error);
-        unlink(draft);
-    }
-    close(fd);
-    return result;
+    return file_draft_close(&draft, file_draft_append(&draft, text, strlen(text), error), existing,
+                            error);
 }
 
 int file_make_folder(const char *path, mode_t mode, struct error *error)

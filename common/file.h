@@ -1,4 +1,4 @@
-/* Small files, read and written whole. Any thread that may wait for a disk. */
+/* Files that are read whole, or replaced whole. Any thread that may wait for a disk. */
 #pragma once
 
 #include <linux/limits.h>
@@ -21,6 +21,23 @@ enum file_existing {
 /* Even after a crash, the file is either as it was or holds all of `text`. */
 int file_write(const char *path, const char *text, mode_t mode, enum file_existing existing,
                struct error *error);
+
+/* The same, for a file that is written a piece at a time. It borrows `path`. */
+struct file_draft {
+    const char *path;
+    int fd;
+    char temporary[PATH_MAX];
+};
+
+int file_draft_open(struct file_draft *draft, const char *path, mode_t mode, struct error *error);
+int file_draft_append(struct file_draft *draft, const void *data, size_t length,
+                      struct error *error);
+/* Puts the file in place if `status` is 0, and else discards it and gives `status` back. */
+int file_draft_close(struct file_draft *draft, int status, enum file_existing existing,
+                     struct error *error);
+
+/* Sets errno if it fails. */
+bool file_write_all(int fd, const void *data, size_t length);
 
 /* Makes a folder and its missing parents. It may exist already. */
 int file_make_folder(const char *path, mode_t mode, struct error *error);

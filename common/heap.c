@@ -1,5 +1,7 @@
 #include "common/heap.h"
 
+#include <sys/mman.h>
+
 #include "common/log.h"
 
 static void *checked(void *memory, size_t size)
@@ -19,6 +21,26 @@ void *heap_zeroed(size_t size)
 void *heap_aligned(size_t size)
 {
     return memset(checked(aligned_alloc(64, roundup(size, 64)), size), 0, size);
+}
+
+void *heap_huge_page(void)
+{
+    uint8_t *area =
+        mmap(NULL, 2 * HUGE_PAGE_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    checked(area == MAP_FAILED ? NULL : area, HUGE_PAGE_SIZE);
+    /* The upper end is kept, so that each page joins the last one's mapping. */
+    size_t before = HUGE_PAGE_SIZE - (uintptr_t)area % HUGE_PAGE_SIZE;
+    munmap(area, before);
+    if (before < HUGE_PAGE_SIZE)
+        munmap(area + before + HUGE_PAGE_SIZE, HUGE_PAGE_SIZE - before);
+    madvise(area + before, HUGE_PAGE_SIZE, MADV_HUGEPAGE);
+    return area + before;
+}
+
+void heap_free_huge_page(void *page)
+{
+    munmap(page, HUGE_PAGE_SIZE);
 }
 
 void *heap_resize(void *memory, size_t size)

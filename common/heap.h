@@ -13,6 +13,11 @@
 __attribute__((malloc, returns_nonnull)) void *heap_zeroed(size_t size);
 /* Zeroed, and on a cache line's boundary. */
 __attribute__((malloc, returns_nonnull)) void *heap_aligned(size_t size);
+/* Zeroed. Where the kernel has huge pages to give, it is one, which is far cheaper to first touch.
+ */
+#define HUGE_PAGE_SIZE (2 * MIB)
+__attribute__((malloc, returns_nonnull)) void *heap_huge_page(void);
+void heap_free_huge_page(void *page);
 __attribute__((returns_nonnull)) void *heap_resize(void *memory, size_t size);
 __attribute__((returns_nonnull)) void *heap_copy(const void *data, size_t size);
 __attribute__((returns_nonnull)) char *heap_copy_text(const char *text);

@@ -1,6 +1,7 @@
 /* What an operator may tune in the transport and the daemon hosts. Read-only once running. */
 #pragma once
 
+#include "common/bounds.h"
 #include "common/cipher.h"
 
 struct transport_options {
@@ -24,18 +25,25 @@ struct daemon_options {
     uint64_t producer_expiry_ms; /* that a position is kept after its producer's session ends */
     uint64_t reader_expiry_ms;   /* that a lossless subscriber holds a daemon back after its own */
     uint64_t output_ring_bytes;  /* of recent outputs, unless the daemon was spawned with another */
+    uint64_t memory_bytes; /* of managed state, unless the daemon was spawned with another limit */
     uint64_t max_snapshot_bytes; /* that the node makes or takes in one move */
     uint64_t move_phase_ms;      /* that a phase of a move may last */
 };
 
 #define OUTPUT_RING_MIN (64 * KIB)
 #define OUTPUT_RING_MAX (1024 * MIB)
+#define MEMORY_MIN KIB
+#define MEMORY_MAX (MIB * MIB)
+#define CHECKPOINT_MS_MIN 10
+#define CHECKPOINT_MS_MAX (UINT64_C(30) * 86400000)
+#define MOVE_RATE_MIN KIB
+#define MOVE_RATE_MAX (MIB * MIB)
 
-#define DAEMON_DEFAULTS                                                                \
-    {                                                                                  \
-        .max_daemons = 100000, .max_producers = 1000000, .producer_expiry_ms = 600000, \
-        .reader_expiry_ms = 30000, .output_ring_bytes = 16 * MIB,                      \
-        .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000,                      \
+#define DAEMON_DEFAULTS                                                                      \
+    {                                                                                        \
+        .max_daemons = 100000, .max_producers = 1000000, .producer_expiry_ms = 600000,       \
+        .reader_expiry_ms = 30000, .output_ring_bytes = 16 * MIB, .memory_bytes = 256 * MIB, \
+        .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000,                            \
     }
 
 struct cluster_options {
@@ -63,4 +71,20 @@ struct placement_options {
     {                                                                                           \
         .capability = 30, .load = 30, .anti_affinity = 20, .resource_fit = 10, .proximity = 10, \
         .filter = 30,                                                                           \
+    }
+
+struct migration_options {
+    uint64_t max_incoming; /* moves at once */
+    uint64_t max_outgoing;
+    uint64_t bytes_per_s;   /* of each move's snapshot, or 0 for no limit */
+    uint64_t reserve_bytes; /* of memory that must stay free after a move has come */
+    char policy[NAME_SIZE];
+    uint64_t interval_ms; /* between two rounds of the policy */
+    uint64_t cooldown_ms; /* that the policy leaves a daemon alone after a move */
+};
+
+#define MIGRATION_DEFAULTS                                                                    \
+    {                                                                                         \
+        .max_incoming = 8, .max_outgoing = 8, .reserve_bytes = 64 * MIB, .policy = "default", \
+        .interval_ms = 30000, .cooldown_ms = 300000,                                          \
     }

@@ -4,6 +4,7 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/api/api.h"
+#include "control/blobs/blobs.h"
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/leader.h"
 #include "control/cluster/peers.h"
@@ -118,7 +119,10 @@ static const struct endpoint_hooks endpoint_hooks = {on_opened, on_ended, on_mes
 
 static void on_store_changed(void *owner, const char *key, const char *value, int64_t revision)
 {
-    directory_apply(&((struct control *)owner)->directory, key, value, revision);
+    struct control *control = owner;
+
+    directory_apply(&control->directory, key, value, revision);
+    sweeper_on_change(control->sweeper, key, store_value(control->store, key), value);
 }
 
 static void on_store_settled(void *owner)
@@ -137,6 +141,7 @@ static void on_store_settled(void *owner)
         leader_on_daemon_changed(control->leader, id);
     }
     presence_reconcile(control->presence);
+    sweeper_on_settled(control->sweeper);
 }
 
 static void on_store_unavailable(void *owner, const struct error *error)
@@ -165,6 +170,8 @@ struct control *control_create(const struct control_config *config,
     endpoint_init(&control->endpoint, time);
     calls_init(&control->calls);
     TAILQ_INIT(&control->jobs);
+    STAILQ_INIT(&control->behind_barrier);
+    STAILQ_INIT(&control->for_next_barrier);
     TAILQ_INIT(&control->outgoings);
     TAILQ_INIT(&control->orchestrations);
     if (config->database)
@@ -173,7 +180,10 @@ struct control *control_create(const struct control_config *config,
     directory_init(&control->directory, fleet_create(config->placement, config->kinds));
     control->presence = presence_create(control);
     control->leader = leader_create(control);
+    control->sweeper = sweeper_create(control);
+    control->history = json_array();
     heartbeat_start(control);
+    balancer_start(control);
     struct store_watcher watcher = {on_store_changed, on_store_settled, on_store_unavailable,
                                     control};
     control->store = driver->open_store ? driver->open_store(driver->driver, control, &watcher)
@@ -190,8 +200,11 @@ void control_leave(struct control *control, struct moment time)
 void control_destroy(struct control *control)
 {
     /* Nothing is called back from here on, so each part can simply free what it has. */
+    control->stopping = true;
     calls_forget_all(&control->calls);
     jobs_free(control);
+    uploads_expire(control, true);
+    sweeper_destroy(control->sweeper);
     exports_free(control);
     migration_free(control);
     tenants_free(control);

@@ -16,6 +16,9 @@ struct control_config {
     const struct daemon_options *daemons;
     const struct cluster_options *cluster;
     const struct placement_options *placement;
+    const struct migration_options *migration;
+    const struct mesh_policy *policy;
+    struct shelf *shelf;
     const struct kinds *kinds;
     json_t *metadata;
     const char (*tags)[NAME_SIZE];
@@ -37,6 +40,8 @@ struct control_driver {
     bool (*route)(void *driver, const struct contact *contact, struct path *path);
     size_t (*packet_max)(void *driver, unsigned port);
     struct offloader offloader;
+    /* How many bytes this node could still allocate. May be NULL. */
+    uint64_t (*free_memory)(void *driver);
     /* The node has joined the cluster, for the first time. */
     void (*ready)(void *driver);
     /* The node cannot go on. */
@@ -73,7 +78,16 @@ struct control {
     struct map tenants;   /* the daemons that this node owns, by origin */
     struct map incomings; /* and those that are moving here */
     struct map exports;   /* copies of the store that are being backed up, by session */
+    struct map uploads;   /* of blobs, by their id */
+    struct sweeper *sweeper;
+    unsigned checkpoints_running;
+    json_t *history; /* of the moves that have left this node, oldest first */
+    struct timer balancer;
+    uint64_t takes_load_from; /* when it next accepts a move that is to balance load */
+    bool stopping;
     TAILQ_HEAD(, job) jobs;
+    STAILQ_HEAD(, job) behind_barrier, for_next_barrier;
+    bool barrier_sent;
     TAILQ_HEAD(, orchestration) orchestrations;
     TAILQ_HEAD(, outgoing) outgoings;
 };

@@ -21,8 +21,21 @@ struct job *job_create(struct control *control, const struct caller *caller, jso
     return job;
 }
 
+struct job *job_create_own(struct control *control, json_t *arguments, call_done *done,
+                           void *argument)
+{
+    struct job *job = job_create(control, &(struct caller){0}, arguments);
+
+    json_decref(arguments);
+    job->done = done;
+    job->argument = argument;
+    return job;
+}
+
 void job_drop(struct job *job)
 {
+    if (job->release)
+        job->release(job);
     TAILQ_REMOVE(&job->control->jobs, job, link);
     json_decref(job->arguments);
     json_decref(job->result);
@@ -35,16 +48,33 @@ void jobs_free(struct control *control)
         job_drop(job);
 }
 
+static void finish(struct job *job, json_t *result, const struct error *error)
+{
+    if (job->done)
+        job->done(job->argument, result, error);
+    else if (job->ended)
+        job->ended(job, result, error);
+    else if (job->caller.endpoint && error)
+        caller_refuse(&job->caller, error);
+    else if (job->caller.endpoint)
+        caller_reply(&job->caller, json_incref(result));
+    json_decref(result);
+    job_drop(job);
+}
+
 void job_reply(struct job *job, json_t *result)
 {
-    caller_reply(&job->caller, result);
-    job_drop(job);
+    finish(job, result, NULL);
+}
+
+void job_reply_with_result(struct job *job)
+{
+    finish(job, json_incref(job->result), NULL);
 }
 
 void job_refuse(struct job *job, const struct error *error)
 {
-    caller_refuse(&job->caller, error);
-    job_drop(job);
+    finish(job, NULL, error);
 }
 
 void job_fail(struct job *job, int code, const char *format, ...)
@@ -84,19 +114,38 @@ void job_sync(struct job *job, job_step *next)
     job_commit(job, transaction_create(), NULL, next);
 }
 
-static void on_tried(void *argument, json_t *result, const struct error *error)
-{
-    struct job *job = argument;
+static void send_barrier(struct control *control);
 
-    job->stale = error != NULL;
-    job->next(job);
+static void on_barrier(void *argument, json_t *result, const struct error *error)
+{
+    struct control *control = argument;
+    struct job *job;
+
+    while ((job = STAILQ_FIRST(&control->behind_barrier))) {
+        STAILQ_REMOVE_HEAD(&control->behind_barrier, barrier_link);
+        job->stale = error != NULL;
+        job->next(job);
+    }
+    control->barrier_sent = false;
+    if (!STAILQ_EMPTY(&control->for_next_barrier))
+        send_barrier(control);
 }
 
+static void send_barrier(struct control *control)
+{
+    STAILQ_CONCAT(&control->behind_barrier, &control->for_next_barrier);
+    control->barrier_sent = true;
+    store_request(control->store, STORE_COMMIT, transaction_create(), READ_TIMEOUT, on_barrier,
+                  control);
+}
+
+/* Readers share one barrier at a time, so that a burst of lookups cannot crowd out the lease. */
 void job_try_sync(struct job *job, job_step *next)
 {
     job->next = next;
-    store_request(job->control->store, STORE_COMMIT, transaction_create(), READ_TIMEOUT, on_tried,
-                  job);
+    STAILQ_INSERT_TAIL(&job->control->for_next_barrier, job, barrier_link);
+    if (!job->control->barrier_sent)
+        send_barrier(job->control);
 }
 
 static void on_relayed(void *argument, json_t *result, const struct error *error)
@@ -111,6 +160,78 @@ void job_relay(struct job *job, const struct node_record *node, const char *meth
                json_t *arguments)
 {
     peers_call(job->control, node, method, arguments, 2 * CALL_TIMEOUT, on_relayed, job);
+}
+
+void job_relay_to_owner(struct job *job, const char *method)
+{
+    const struct daemon_record *record = job_daemon(job, "name");
+
+    if (record && seating_is_lost(job->control, record))
+        job_fail(job, -ENOTCONN, DAEMON_PENDING_FORMAT, record->name, record->name);
+    else if (record)
+        peers_call(job->control, directory_owner(&job->control->directory, record), method,
+                   json_incref(job->arguments), NEVER, on_relayed, job);
+}
+
+bool job_pass_on(struct job *job, const char *method)
+{
+    if (!json_object_get(job->arguments, "node"))
+        return false;
+    const struct node_record *node = job_node(job, "node");
+    if (node) {
+        json_object_del(job->arguments, "node");
+        peers_call(job->control, node, method, json_incref(job->arguments), NEVER, on_relayed, job);
+    }
+    return true;
+}
+
+static void run_work(void *argument)
+{
+    struct job *job = argument;
+
+    job->work(job);
+}
+
+static void on_worked(void *argument)
+{
+    struct job *job = argument;
+
+    if (job->error.code)
+        job_refuse(job, &job->error);
+    else
+        job->next(job);
+}
+
+void job_offload(struct job *job, job_step *work, job_step *next)
+{
+    const struct offloader *offloader = &job->control->driver.offloader;
+
+    job->work = work;
+    job->next = next;
+    offloader->run(offloader->driver, run_work, on_worked, job);
+}
+
+static void on_obeyed(struct order *order)
+{
+    struct job *job = order->argument;
+
+    if (order->error.code)
+        job_refuse(job, &order->error);
+    else
+        job->after_order(job, order);
+}
+
+void job_order(struct job *job, struct order *order, job_order_step *next)
+{
+    job->after_order = next;
+    order->done = on_obeyed;
+    order->argument = job;
+    control_order(job->control, order);
+}
+
+bool job_flag(const struct job *job, const char *key)
+{
+    return json_is_true(json_object_get(job->arguments, key));
 }
 
 const char *job_text(const struct job *job, const char *key)

@@ -9,6 +9,7 @@
 
 struct job;
 typedef void job_step(struct job *job);
+typedef void job_order_step(struct job *job, struct order *order);
 
 struct job {
     struct control *control;
@@ -22,14 +23,31 @@ struct job {
     bool stale;          /* the store could not be reached, so the directory may be behind */
     struct move_key key; /* of the daemon or move that it is about */
     uint64_t node_id;    /* of its owner */
+
+    /* For a job that has more to remember. `release` runs when it ends, however it does. */
+    void *state;
+    job_step *release;
+    struct error error; /* that an offloaded step sets */
+    job_step *work;
+    job_order_step *after_order;
+
+    /* A job of this node's own has no caller, and ends in one of these, or in neither. */
+    call_done *done;
+    void *argument;
+    void (*ended)(struct job *job, json_t *result, const struct error *error);
+    STAILQ_ENTRY(job) barrier_link;
     TAILQ_ENTRY(job) link;
 };
 
 struct job *job_create(struct control *control, const struct caller *caller, json_t *arguments);
+/* Takes over `arguments`. */
+struct job *job_create_own(struct control *control, json_t *arguments, call_done *done,
+                           void *argument);
 void jobs_free(struct control *control);
 
 /* Each of these ends the job. The result is taken over. */
 void job_reply(struct job *job, json_t *result);
+void job_reply_with_result(struct job *job);
 void job_refuse(struct job *job, const struct error *error);
 void job_drop(struct job *job);
 PRINTF_LIKE(3, 4) void job_fail(struct job *job, int code, const char *format, ...);
@@ -44,6 +62,17 @@ void job_commit(struct job *job, json_t *transaction, job_step *retry, job_step 
 void job_relay(struct job *job, const struct node_record *node, const char *method,
                json_t *arguments);
 
+/* The same, with its own arguments, to the node of the daemon that they name. It may take long. */
+void job_relay_to_owner(struct job *job, const char *method);
+/* If the arguments name another "node", relays the call there, and says so. */
+bool job_pass_on(struct job *job, const char *method);
+/* Runs `work` on a thread that may block, where it may touch only `state`. Its error fails the job.
+ */
+void job_offload(struct job *job, job_step *work, job_step *next);
+/* An order that comes back with an error fails the job. */
+void job_order(struct job *job, struct order *order, job_order_step *next);
+
+bool job_flag(const struct job *job, const char *key);
 /* A text argument, or NULL. */
 const char *job_text(const struct job *job, const char *key);
 /* The daemon or node that an argument names. If there is none, these fail the job and give NULL. */

@@ -2,7 +2,14 @@ libbsd_headers = dependency('libbsd').partial_dependency(compile_args: true)
 
 subdir('placement')
 
-# The control core's logic, which does no I/O but for the store's file, and needs no DPDK.
+zstd = dependency('libzstd')
+
+# meshctl reads checkpoint files with it.
+manifest = declare_dependency(
+  link_with: static_library('manifest', 'checkpoints/manifest.c', dependencies: transport),
+  dependencies: transport)
+
+# The control core's logic, which does no I/O but for the store's file and the shelf, and needs no DPDK.
 control_library = static_library('control',
   'api/api.c',
   'api/backup.c',
@@ -12,6 +19,19 @@ control_library = static_library('control',
   'api/lifecycle.c',
   'api/listing.c',
   'api/members.c',
+  'api/state.c',
+  'blobs/catalogue.c',
+  'blobs/draft.c',
+  'blobs/fetch.c',
+  'blobs/folder_shelf.c',
+  'blobs/sweeper.c',
+  'blobs/upload.c',
+  'checkpoints/frame.c',
+  'checkpoints/periodic.c',
+  'checkpoints/restore.c',
+  'checkpoints/revive.c',
+  'checkpoints/stored.c',
+  'checkpoints/take.c',
   'cluster/create.c',
   'cluster/directory.c',
   'cluster/heartbeat.c',
@@ -23,21 +43,26 @@ control_library = static_library('control',
   'cluster/revocation.c',
   'cluster/seating.c',
   'cluster/signed_announcement.c',
+  'cluster/start.c',
   'cluster/tenants.c',
   'control.c',
   'job.c',
+  'migration/balancer.c',
+  'migration/cancel.c',
+  'migration/history.c',
   'migration/incoming.c',
   'migration/migration.c',
   'migration/orchestrator.c',
   'migration/outgoing.c',
+  'migration/policies.c',
   'store/database.c',
   'store/remote.c',
   'store/server.c',
   'store/store.c',
-  dependencies: [host, libbsd_headers, placement, sqlite],
+  dependencies: [host, libbsd_headers, manifest, placement, sqlite, zstd],
 )
 control = declare_dependency(link_with: control_library,
-                             dependencies: [host, libbsd_headers, placement, sqlite])
+                             dependencies: [host, libbsd_headers, manifest, placement, sqlite, zstd])
 
 # The etcd back end does I/O, so only a real node links it.
 etcd_needs = [control, libuv, dependency('libcurl', version: '>= 7.87')]

@@ -165,6 +165,7 @@ static void idle(struct worker *worker, uint64_t due)
 static bool turn(struct worker *worker, uint64_t *due)
 {
     uint64_t last = worker->host.time.now;
+    uint64_t inputs = worker->host.inputs;
 
     read_clock(worker);
     if (worker->worked_at == last && last)
@@ -175,7 +176,7 @@ static bool turn(struct worker *worker, uint64_t *due)
     net_flush(worker->queue, worker->host.time.now);
     if (UNLIKELY(worker->has_reported))
         wake_control(worker);
-    return work > 0;
+    return work > 0 || worker->host.inputs != inputs;
 }
 
 static int run(void *argument)
@@ -217,6 +218,7 @@ int workers_start(const struct workers_config *config, struct workers **result, 
             .options = config->daemons,
             .output = {reserve, send_packet, worker},
             .report = report,
+            .stopwatch = clock_now,
         };
         mailbox_init(&worker->orders);
         mailbox_init(&worker->reports);

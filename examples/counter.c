@@ -1,4 +1,4 @@
-/* The kind `counter`: gives "count=N" for each event. The smallest kind that has state. */
+/* The kind `counter`: gives "count=N" for each event. Its state is opaque: it saves that itself. */
 #include <endian.h>
 #include <errno.h>
 #include <meshplane/daemon.h>

@@ -4,24 +4,19 @@
  * far. Other frames give nothing.
  */
 #include <arpa/inet.h>
+#include <endian.h>
 #include <meshplane/daemon.h>
 
 #include "decimal.h"
 #include "flow.h"
-#include "table.h"
 
-enum {
-    PACKETS,
-    BYTES,
-    COUNTERS
+/* A flow's value in the managed state. Little-endian, since any machine may restore it. */
+struct totals {
+    uint64_t packets;
+    uint64_t bytes;
 };
 
 #define LINE_SIZE (2 * INET6_ADDRSTRLEN + 5 * DECIMAL_MAX + 32)
-
-static int create(struct mesh_context *context, void **state)
-{
-    return table_create(context, COUNTERS, state);
-}
 
 /* Writes " ADDRESS PORT" so that it ends at `end`. */
 static char *endpoint_before(char *end, unsigned version, const uint8_t *address,
@@ -40,24 +35,25 @@ static char *endpoint_before(char *end, unsigned version, const uint8_t *address
 
 static int process(struct mesh_context *context, void *state, const struct mesh_event *event)
 {
-    const uint64_t amounts[COUNTERS] = {[PACKETS] = 1, [BYTES] = event->length};
-    uint64_t totals[COUNTERS];
+    void *value;
     struct flow flow;
     char line[LINE_SIZE];
     char *end = line + sizeof(line);
 
     if (!flow_of_frame(event->data, event->length, &flow))
         return 0;
-    int result = table_add(context, state, &flow, sizeof(flow), amounts, totals);
+    int result = mesh_state_update(context, &flow, sizeof(flow), sizeof(struct totals), &value);
     if (result < 0)
         return result;
-    char *at = label_before(decimal_before(end, totals[BYTES]), " bytes=");
-    at = label_before(decimal_before(at, totals[PACKETS]), " packets=");
+    struct totals *totals = value;
+    totals->packets = htole64(le64toh(totals->packets) + 1);
+    totals->bytes = htole64(le64toh(totals->bytes) + event->length);
+    char *at = label_before(decimal_before(end, le64toh(totals->bytes)), " bytes=");
+    at = label_before(decimal_before(at, le64toh(totals->packets)), " packets=");
     at = endpoint_before(at, flow.version, flow.destination, flow.destination_port);
     at = endpoint_before(at, flow.version, flow.source, flow.source_port);
     at = decimal_before(at, flow.protocol);
     return mesh_emit(context, at, (size_t)(end - at));
 }
 
-MESH_KIND(.name = "flowmeter", .create = create, .destroy = table_destroy, .process = process,
-          .snapshot = table_snapshot, .restore = table_restore);
+MESH_KIND(.name = "flowmeter", .process = process);

@@ -2,8 +2,9 @@
 example_sources = {
   'cheapest': ['cheapest.c'],
   'counter': ['counter.c'],
-  'flowmeter': ['flowmeter.c', 'flow.c', 'table.c'],
-  'tally': ['tally.c', 'table.c'],
+  'evacuate': ['evacuate.c'],
+  'flowmeter': ['flowmeter.c', 'flow.c'],
+  'tally': ['tally.c'],
   'window': ['window.c'],
 }
 
@@ -11,7 +12,6 @@ example_kinds = {}
 foreach name, sources : example_sources
   example_kinds += {name: shared_module(name, sources,
     name_prefix: '',
-    dependencies: dependency('libxxhash').partial_dependency(compile_args: true),
     install: true,
     install_dir: get_option('libdir') / 'meshplane',
   )}

@@ -107,7 +107,7 @@ tail -n "$held" words >after
 echo "Starting two nodes, linked by memif."
 "$meshctl" dev up cluster --nodes 2 --link memif >/dev/null
 export MESHPLANE_CONFIG=$work/cluster/client.toml
-"$meshctl" spawn words --kind tally --node n1 --set max_mib=4095 >/dev/null
+"$meshctl" spawn words --kind tally --node n1 --memory 4000000000 >/dev/null
 
 echo "Streaming $total words of ${1:-$licences} through tally, and moving it from n1 to n2."
 start_tail

@@ -2,6 +2,7 @@
 
 #include "common/config_free_form.h"
 #include "common/config_spelling.h"
+#include "common/digest.h"
 #include "common/heap.h"
 #include "common/options.h"
 #include "common/text.h"
@@ -57,6 +58,24 @@ static int finish_daemon(const struct config_item *item, void *field)
     return 0;
 }
 
+static int read_blobs(const struct config_item *item, void *field)
+{
+    json_t *blobs = *(json_t **)field = json_array();
+    struct digest digest;
+
+    if (config_expect(item, TOML_ARRAY, "a list of digests") < 0)
+        return -EINVAL;
+    for (size_t i = 0; i < item->value->count; i++) {
+        const struct toml_value *value = &item->value->items[i];
+        if (i == DAEMON_BLOBS_MAX || value->type != TOML_STRING ||
+            !digest_parse(value->string, &digest))
+            return config_fail(item, "'blobs' takes up to %d digests of %d hexadecimal digits",
+                               DAEMON_BLOBS_MAX, 2 * DIGEST_SIZE);
+        json_array_append_new(blobs, json_string(digest.hex));
+    }
+    return 0;
+}
+
 #define DAEMON(member) CONFIG_FIELD(struct wanted_daemon, member)
 
 static const struct config_key daemon_keys[] = {
@@ -70,6 +89,13 @@ static const struct config_key daemon_keys[] = {
     {"filter", config_name, "the id of a placement filter", DAEMON(filter)},
     {"ring_bytes", config_number, "the size of its ring of recent outputs", DAEMON(ring_bytes),
      .min = OUTPUT_RING_MIN, .max = OUTPUT_RING_MAX},
+    {"memory_bytes", config_number, "the limit of its managed state", DAEMON(memory_bytes),
+     .min = MEMORY_MIN, .max = MEMORY_MAX},
+    {"checkpoint_ms", config_number, "the time between its checkpoints", DAEMON(checkpoint_ms),
+     .min = CHECKPOINT_MS_MIN, .max = CHECKPOINT_MS_MAX},
+    {"pin", config_boolean, "whether policies leave it where it is", DAEMON(pin)},
+    {"blobs", read_blobs, "the blobs that it should be near",
+     .offset = offsetof(struct wanted_daemon, blobs)},
     {"settings", read_settings, "the settings for its kind",
      .offset = offsetof(struct wanted_daemon, settings)},
     {0},
@@ -213,8 +239,10 @@ struct apply_file *apply_file_load(const char *path, struct error *error)
 
 void apply_file_free(struct apply_file *file)
 {
-    for (unsigned i = 0; i < file->daemon_count; i++)
+    for (unsigned i = 0; i < file->daemon_count; i++) {
         json_decref(file->daemons[i].settings);
+        json_decref(file->daemons[i].blobs);
+    }
     json_decref(file->by_name);
     free(file);
 }

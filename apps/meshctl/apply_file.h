@@ -21,6 +21,10 @@ struct wanted_daemon {
     char spread[NAME_SIZE];
     char filter[NAME_SIZE];
     uint64_t ring_bytes;
+    uint64_t memory_bytes;
+    uint64_t checkpoint_ms;
+    bool pin;
+    json_t *blobs;
     json_t *settings;
 
     unsigned line;

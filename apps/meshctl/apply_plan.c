@@ -31,8 +31,10 @@ static void add_step(struct planner *planner, enum step_type type, json_t *repor
 
 static json_t *wishes_of(const struct wanted_daemon *wanted)
 {
-    return json_pack("{s:s,s:s,s:s,s:s,s:s}", "name", wanted->name, "require", wanted->require,
-                     "prefer", wanted->prefer, "group", wanted->spread, "filter", wanted->filter);
+    return json_pack("{s:s,s:s,s:s,s:s,s:s,s:I,s:b,s:o}", "name", wanted->name, "require",
+                     wanted->require, "prefer", wanted->prefer, "group", wanted->spread, "filter",
+                     wanted->filter, "checkpoint_ms", (json_int_t)wanted->checkpoint_ms, "pinned",
+                     wanted->pin, "blobs", json_incref(wanted->blobs) ?: json_array());
 }
 
 static json_t *worker_of(const struct wanted_daemon *wanted)
@@ -48,6 +50,8 @@ static json_t *spawn_call(const struct wanted_daemon *wanted, const char *node)
     json_object_update_new(call, json_pack("{s:s,s:s*,s:o*,s:o*,s:O*}", "kind", wanted->kind,
                                            "node", or_null(node), "worker", worker_of(wanted),
                                            "ring_bytes", ring, "settings", wanted->settings));
+    if (wanted->memory_bytes)
+        json_object_set_new(call, "memory_bytes", json_integer((json_int_t)wanted->memory_bytes));
     return call;
 }
 
@@ -76,35 +80,47 @@ static int plan_spawn(struct planner *planner, const struct wanted_daemon *wante
     return try_placing(planner, wanted, wanted->node);
 }
 
+static uint64_t number_at(const json_t *object, const char *key)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, key));
+}
+
 static void note_if(bool differs, json_t *changed, const char *key)
 {
     if (differs)
         json_array_append_new(changed, json_string(key));
 }
 
-/* What a running daemon cannot change. A file that gives no ring accepts any. */
+/* What a running daemon cannot change. A file that gives no size accepts any. */
 static void compare_fixed(const struct wanted_daemon *wanted, const json_t *shown, json_t *changed)
 {
     const json_t *spec = json_object_get(shown, "spec");
     const json_t *settings = json_object_get(spec, "settings");
-    uint64_t ring_bytes = (uint64_t)json_integer_value(json_object_get(spec, "ring_bytes"));
 
     note_if(strcmp(wanted->kind, text_at(shown, "kind")) != 0, changed, "kind");
     note_if(wanted->settings ? !json_equal(wanted->settings, settings)
                              : json_object_size(settings) > 0,
             changed, "settings");
-    note_if(wanted->ring_bytes && wanted->ring_bytes != ring_bytes, changed, "ring_bytes");
+    note_if(wanted->ring_bytes && wanted->ring_bytes != number_at(spec, "ring_bytes"), changed,
+            "ring_bytes");
+    note_if(wanted->memory_bytes && wanted->memory_bytes != number_at(spec, "memory_bytes"),
+            changed, "memory_bytes");
 }
 
 static void compare_wishes(const struct wanted_daemon *wanted, const json_t *spec, json_t *changed)
 {
     /* With no group of its own, a daemon is in its kind's. */
     const char *group = or_null(text_at(spec, "group")) ?: wanted->kind;
+    const json_t *blobs = json_object_get(spec, "blobs");
 
     note_if(strcmp(wanted->require, text_at(spec, "require")) != 0, changed, "require");
     note_if(strcmp(wanted->prefer, text_at(spec, "prefer")) != 0, changed, "prefer");
     note_if(strcmp(or_null(wanted->spread) ?: wanted->kind, group) != 0, changed, "spread");
     note_if(strcmp(wanted->filter, text_at(spec, "filter")) != 0, changed, "filter");
+    note_if(wanted->checkpoint_ms != number_at(spec, "checkpoint_ms"), changed, "checkpoint_ms");
+    note_if(wanted->pin != json_is_true(json_object_get(spec, "pinned")), changed, "pin");
+    note_if(wanted->blobs ? !json_equal(wanted->blobs, blobs) : json_array_size(blobs) > 0, changed,
+            "blobs");
 }
 
 /*
@@ -249,7 +265,7 @@ static int survey(struct planner *planner)
     struct cli *cli = planner->cli;
     json_t *daemons = json_array();
     bool stale = false;
-    int result = cluster_list_daemons(cli, daemons, &stale);
+    int result = cluster_list(cli, "ls", "daemons", "name", daemons, &stale);
     json_t *daemon;
     size_t i;
 

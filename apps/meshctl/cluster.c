@@ -50,29 +50,38 @@ int cluster_show(struct cli *cli, const char *method, json_t *arguments,
     return 0;
 }
 
-/* Appends the next page to `daemons`. Gives 1 if more follow. */
-static int fetch_page(struct cli *cli, json_t *daemons, bool *stale)
+int cluster_list(struct cli *cli, const char *method, const char *field, const char *order,
+                 json_t *rows, bool *stale)
 {
-    size_t before = json_array_size(daemons);
-    json_t *after = before ? json_object_get(json_array_get(daemons, before - 1), "name") : NULL;
     json_t *page;
-    int result = cluster_call(cli, "ls", json_pack("{s:O*}", "after", after), &page);
 
-    if (result < 0)
-        return result;
-    json_array_extend(daemons, json_object_get(page, "daemons"));
-    *stale |= json_is_true(json_object_get(page, "stale"));
-    result = json_is_true(json_object_get(page, "more")) && json_array_size(daemons) > before;
-    json_decref(page);
-    return result;
+    for (bool more = true; more; json_decref(page)) {
+        json_t *last = json_array_get(rows, json_array_size(rows) - 1);
+        if (cluster_call(cli, method, json_pack("{s:O*}", "after", json_object_get(last, order)),
+                         &page) < 0)
+            return cli->error.code;
+        json_array_extend(rows, json_object_get(page, field));
+        *stale |= json_is_true(json_object_get(page, "stale"));
+        more = json_is_true(json_object_get(page, "more")) &&
+               json_array_size(json_object_get(page, field)) > 0;
+    }
+    return 0;
 }
 
-int cluster_list_daemons(struct cli *cli, json_t *daemons, bool *stale)
+int cluster_show_list(struct cli *cli, const char *method, const char *field, const char *order,
+                      const char *const *keys)
 {
-    int result = 1;
+    json_t *rows = json_array();
+    bool stale = false;
+    int result = cluster_list(cli, method, field, order, rows, &stale);
 
-    while (result > 0)
-        result = fetch_page(cli, daemons, stale);
+    if (result == 0 && stale)
+        cluster_warn_stale();
+    if (result == 0 && cli->json)
+        print_json(json_incref(rows));
+    else if (result == 0)
+        print_table(rows, keys);
+    json_decref(rows);
     return result;
 }
 

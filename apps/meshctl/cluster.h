@@ -17,8 +17,12 @@ int cluster_call(struct cli *cli, const char *method, json_t *arguments, json_t 
 int cluster_show(struct cli *cli, const char *method, json_t *arguments,
                  void (*print)(const struct cli *cli, json_t *result));
 
-/* Appends every daemon to an array. Sets `stale` if an answer was given without the store. */
-int cluster_list_daemons(struct cli *cli, json_t *daemons, bool *stale);
+/* Appends a method's `field`, page after page. Each page starts after the last row's `order`. */
+int cluster_list(struct cli *cli, const char *method, const char *field, const char *order,
+                 json_t *rows, bool *stale);
+/* The same, and prints them as JSON, or as a table of `keys`. */
+int cluster_show_list(struct cli *cli, const char *method, const char *field, const char *order,
+                      const char *const *keys);
 void cluster_warn_stale(void);
 
 /*

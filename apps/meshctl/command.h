@@ -63,6 +63,11 @@ extern const struct command connect_command, disconnect_command;
 extern const struct command ls_command, show_command, nodes_command, stats_command;
 extern const struct command apply_command, explain_command, forget_command, revoke_command;
 extern const struct command store_export_command, store_import_command;
+extern const struct command migrations_command, state_command;
+extern const struct command blob_put_command, blob_get_command, blob_ls_command, blob_rm_command;
+extern const struct command checkpoint_take_command, checkpoint_ls_command, checkpoint_save_command;
+extern const struct command checkpoint_inspect_command, checkpoint_restore_command,
+    checkpoint_drop_command;
 extern const struct command publish_command, tail_command;
 
 static inline bool parameter_is_flag(const struct parameter *parameter)

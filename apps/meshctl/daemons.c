@@ -1,4 +1,4 @@
-/* The commands that change what runs where: spawn, stop, migrate, connect and disconnect. */
+/* The commands that change what runs where: spawn, stop, connect and disconnect. */
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
 #include "apps/meshctl/spawn_arguments.h"
@@ -31,6 +31,13 @@ static int run_spawn(struct cli *cli)
     int result = spawn_arguments_pass(cli, arguments);
 
     pass_number(arguments, "ring_bytes", cli, "--ring");
+    pass_number(arguments, "memory_bytes", cli, "--memory");
+    pass_number(arguments, "checkpoint_ms", cli, "--checkpoint-every");
+    json_object_update_new(
+        arguments, json_pack("{s:b,s:[]}", "pinned", argument_given(cli, "--pin"), "blobs"));
+    for (size_t i = 0; argument_at(cli, "--blob", i); i++)
+        json_array_append_new(json_object_get(arguments, "blobs"),
+                              json_string(argument_at(cli, "--blob", i)) ?: json_null());
     pass_text(arguments, "ack", cli, "--ack");
     for (size_t i = 0; result == 0 && argument_at(cli, "--set", i); i++)
         result = add_setting(cli, settings, argument_at(cli, "--set", i));
@@ -54,6 +61,12 @@ const struct command spawn_command = {
         {"--set", PARAMETER_TEXT, "A setting for the kind", "KEY=VALUE", .repeats = true},
         {"--ring", PARAMETER_NUMBER, "The size of its ring of recent outputs", "BYTES",
          .min = OUTPUT_RING_MIN, .max = OUTPUT_RING_MAX},
+        {"--memory", PARAMETER_NUMBER, "The limit of its managed state", "BYTES", .min = MEMORY_MIN,
+         .max = MEMORY_MAX},
+        {"--checkpoint-every", PARAMETER_NUMBER, "The time between its checkpoints", "MS",
+         .min = CHECKPOINT_MS_MIN, .max = CHECKPOINT_MS_MAX},
+        {"--blob", PARAMETER_TEXT, "A blob that it should be near", "DIGEST", .repeats = true},
+        {"--pin", PARAMETER_SWITCH, .help = "Let no policy move it"},
         {"--ack", PARAMETER_CHOICE, "When an event is acknowledged", .value = "processed"},
         {0},
     },
@@ -76,37 +89,6 @@ const struct command stop_command = {
     "Stop a daemon, and discard its state",
     (const struct parameter[]){{"NAME", PARAMETER_NAME, "The daemon", .required = true}, {0}},
     run_stop,
-};
-
-static void print_moved(const struct cli *cli, json_t *move)
-{
-    print_line("moved %s from %s to %s, worker %s: %s bytes of state, paused %s us, took %s ms",
-               print_field(move, "name").text, print_field(move, "from").text,
-               print_field(move, "to").text, print_field(move, "worker").text,
-               print_field(move, "state_bytes").text, print_field(move, "pause_us").text,
-               print_field(move, "duration_ms").text);
-}
-
-static int run_migrate(struct cli *cli)
-{
-    json_t *arguments = json_object();
-
-    pass_text(arguments, "name", cli, "NAME");
-    pass_text(arguments, "to", cli, "--to");
-    pass_number(arguments, "worker", cli, "--worker");
-    return cluster_show(cli, "migrate", arguments, print_moved);
-}
-
-const struct command migrate_command = {
-    "migrate",
-    "Move a running daemon, and wait until the move has ended",
-    (const struct parameter[]){
-        {"NAME", PARAMETER_NAME, "The daemon", .required = true},
-        {"--to", PARAMETER_NAME, "Its new node, or else the cluster chooses", .value = "NODE"},
-        {"--worker", PARAMETER_NUMBER, "Its worker there, from 0", "N", .max = WORKERS_MAX - 1},
-        {0},
-    },
-    run_migrate,
 };
 
 static void print_edge(const struct cli *cli, json_t *edge)

@@ -6,18 +6,8 @@ static int run_ls(struct cli *cli)
 {
     static const char *const keys[] = {"name",  "kind", "node",  "worker", "origin",
                                        "epoch", "seq",  "state", "edges",  NULL};
-    json_t *daemons = json_array();
-    bool stale = false;
-    int result = cluster_list_daemons(cli, daemons, &stale);
 
-    if (result == 0 && stale)
-        cluster_warn_stale();
-    if (result == 0 && cli->json)
-        print_json(json_incref(daemons));
-    else if (result == 0)
-        print_table(daemons, keys);
-    json_decref(daemons);
-    return result;
+    return cluster_show_list(cli, "ls", "daemons", "name", keys);
 }
 
 const struct command ls_command = {"ls", "List the daemons", NULL, run_ls};

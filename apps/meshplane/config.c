@@ -73,7 +73,8 @@ static const struct config_key daemon_keys[] = {
     LIMIT(producer_expiry_ms, "the time that a departed producer is remembered", 1, CONFIG_MS_MAX),
     LIMIT(reader_expiry_ms, "the time that a departed subscriber is waited for", 1, CONFIG_MS_MAX),
     LIMIT(output_ring_bytes, "the size of a daemon's ring", OUTPUT_RING_MIN, OUTPUT_RING_MAX),
-    LIMIT(max_snapshot_bytes, "the largest snapshot in a move", KIB, (MIB * MIB)),
+    LIMIT(memory_bytes, "the limit of a daemon's managed state", MEMORY_MIN, MEMORY_MAX),
+    LIMIT(max_snapshot_bytes, "the largest snapshot", KIB, (MIB * MIB)),
     LIMIT(move_phase_ms, "the time that a phase of a move may last", 1, CONFIG_MS_MAX),
     {0},
 };
@@ -117,6 +118,7 @@ static const char *const level_names[] = {
 static const struct config_key node_keys[] = {
     {"plugins", config_path, "the folders that hold kinds",
      NODE_ARRAY(plugin_folders, plugin_folder_count)},
+    {"data", config_path, "the folder of blobs and checkpoints", NODE(data)},
     {"tags", config_tag, "what daemons may require of this node", NODE_ARRAY(tags, tag_count)},
     {"idle", config_choice, "what an idle worker does", NODE(spin), .choices = idle_names},
     {"log_level", config_choice, "the least that is logged", NODE(log_level),
@@ -133,6 +135,8 @@ static const struct config_key node_keys[] = {
      .keys = config_cluster_keys, .check = config_check_cluster},
     {"placement", config_table, "the weights of a node's score", NODE(placement),
      .keys = config_placement_keys},
+    {"migration", config_table, "the limits of moves, and their policy", NODE(migration),
+     .keys = config_migration_keys},
     {"metadata", config_metadata, "what predicates may test",
      .offset = offsetof(struct node_config, metadata)},
     /* Last, so that this file's own faults are reported before another file is opened. */
@@ -166,9 +170,14 @@ int node_config_load(const char *path, struct node_config *config, struct error 
         .daemons = DAEMON_DEFAULTS,
         .cluster = CLUSTER_DEFAULTS,
         .placement = PLACEMENT_DEFAULTS,
+        .migration = MIGRATION_DEFAULTS,
         .metadata = hardware_detect("/sys"),
     };
     int result = config_load(path, &file, config, error);
+    /* Named after the node, since several configs may share a folder. */
+    if (result == 0 && !config->data[0])
+        result = file_path(config->data, error, "%.*s%s.data", (int)(basename(path) - path), path,
+                           config->credentials.certificate.name);
     if (result < 0) {
         credentials_wipe(&config->credentials);
         json_decref(config->metadata);

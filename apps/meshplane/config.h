@@ -29,7 +29,9 @@ struct node_config {
     struct daemon_options daemons;
     struct cluster_options cluster;
     struct placement_options placement;
-    json_t *metadata; /* detected hardware, and then the [metadata] table. The caller frees it */
+    struct migration_options migration;
+    char data[PATH_MAX]; /* the folder of blobs and checkpoints */
+    json_t *metadata;    /* detected hardware, and then the [metadata] table. The caller frees it */
 };
 
 int node_config_load(const char *path, struct node_config *config, struct error *error);

@@ -60,6 +60,35 @@ const struct config_key config_placement_keys[] = {
     {0},
 };
 
+#define MIGRATION(member) CONFIG_FIELD(struct migration_options, member)
+
+static int check_rate(const struct config_item *item, void *field)
+{
+    uint64_t rate = *(const uint64_t *)field;
+
+    return rate && rate < MOVE_RATE_MIN
+               ? config_fail(item, "'bytes_per_s' is 0 for no limit, or at least %zu",
+                             MOVE_RATE_MIN)
+               : 0;
+}
+
+const struct config_key config_migration_keys[] = {
+    {"max_incoming", config_number, "the moves that may come at once", MIGRATION(max_incoming),
+     .max = 256},
+    {"max_outgoing", config_number, "the moves that may leave at once", MIGRATION(max_outgoing),
+     .min = 1, .max = 256},
+    {"bytes_per_s", config_number, "the rate of each move's snapshot", MIGRATION(bytes_per_s),
+     .max = MOVE_RATE_MAX, .check = check_rate},
+    {"reserve_bytes", config_number, "the memory that a move must leave free",
+     MIGRATION(reserve_bytes), .max = MEMORY_MAX},
+    {"policy", config_name, "what moves daemons unasked", MIGRATION(policy)},
+    {"interval_ms", config_number, "the time between the policy's rounds", MIGRATION(interval_ms),
+     .min = 100, .max = CONFIG_MS_MAX},
+    {"cooldown_ms", config_number, "the time that the policy leaves a daemon alone after a move",
+     MIGRATION(cooldown_ms), .max = CONFIG_MS_MAX},
+    {0},
+};
+
 static int check_key(const struct config_item *item, const char *what, const char *key)
 {
     if (capability_check_key(what, key, item->error) < 0)

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <uv.h>
 
+#include "apps/meshplane/memory.h"
 #include "common/heap.h"
 #include "control/store/etcd_http.h"
 #include "dataplane/transport/json_fields.h"
@@ -161,6 +162,11 @@ static size_t packet_max(void *driver, unsigned port)
     return net_packet_max(((struct loop *)driver)->net, port);
 }
 
+static uint64_t free_memory(void *driver)
+{
+    return memory_available();
+}
+
 static void wake(void *argument)
 {
     uv_async_send(&((struct loop *)argument)->wake);
@@ -225,9 +231,18 @@ static void quiesce(struct loop *loop)
 
 static void serve(struct loop *loop)
 {
-    struct control_driver driver = {loop,     send_order, takes_packets,
-                                    route,    packet_max, {offload, loop},
-                                    on_ready, on_fatal,   loop->http ? open_etcd : NULL};
+    struct control_driver driver = {
+        .driver = loop,
+        .send = send_order,
+        .takes_packets = takes_packets,
+        .route = route,
+        .packet_max = packet_max,
+        .offloader = {offload, loop},
+        .free_memory = free_memory,
+        .ready = on_ready,
+        .fatal = on_fatal,
+        .open_store = loop->http ? open_etcd : NULL,
+    };
 
     loop->control = control_create(loop->config, &driver, clock_moment());
     uv_prepare_start(&loop->before_sleep, before_sleep);

@@ -5,6 +5,8 @@
 #include "apps/meshplane/loop.h"
 #include "common/credentials.h"
 #include "common/heap.h"
+#include "control/blobs/shelf.h"
+#include "control/migration/policies.h"
 #include "drivers/eal.h"
 
 #define EXIT_USAGE 2
@@ -98,7 +100,10 @@ static int run_on_ports(struct node_config *node, struct control_config *config,
         return error->code;
     config->workers = node->net.workers;
     net_contacts(net, &config->contacts);
+    /* Only now, since a twin that is started by mistake has failed on its ports by this point. */
+    config->shelf = folder_shelf_open(node->data);
     int status = loop_run(node, config, net, error);
+    folder_shelf_close(config->shelf);
     net_close(net);
     return status;
 }
@@ -115,6 +120,8 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .daemons = &node->daemons,
         .cluster = &node->cluster,
         .placement = &node->placement,
+        .migration = &node->migration,
+        .policy = policy_find(kinds, node->migration.policy, error),
         .kinds = kinds,
         .metadata = node->metadata,
         .tags = node->tags,
@@ -122,7 +129,8 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .seeds = node->seeds,
         .seed_count = node->seed_count,
     };
-    if (node->store_path[0] && database_open(node->store_path, &config.database, error) < 0)
+    if (!config.policy ||
+        (node->store_path[0] && database_open(node->store_path, &config.database, error) < 0))
         return error->code;
     int status = eal_start(argc, argv, error);
     if (status >= 0) {

@@ -12,6 +12,7 @@ node_config = declare_dependency(link_with: node_config_library, dependencies: p
 meshplane = executable('meshplane',
   'loop.c',
   'main.c',
+  'memory.c',
   dependencies: [control, etcd, node_config, worker, libuv, jemalloc],
   install: true,
 )

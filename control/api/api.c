@@ -1,5 +1,7 @@
 #include "control/api/api.h"
 
+#include "control/blobs/blobs.h"
+#include "control/checkpoints/checkpoints.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
@@ -19,6 +21,7 @@ static const struct method {
     {"show", ROLE_CLIENT, api_show},
     {"nodes", ROLE_CLIENT, api_nodes},
     {"explain", ROLE_CLIENT, api_explain},
+    {"migrations", ROLE_CLIENT, api_migrations},
     {"stats", ROLE_OPERATOR, api_stats},
     {"forget", ROLE_OPERATOR, api_forget},
     {"revoke", ROLE_OPERATOR, api_revoke},
@@ -31,6 +34,22 @@ static const struct method {
     {"migrate", ROLE_OPERATOR, orchestration_start},
     {"export", ROLE_OPERATOR, api_export},
     {"import", ROLE_OPERATOR, api_import},
+    {"cancel", ROLE_OPERATOR, api_cancel},
+    {"state", ROLE_OPERATOR, api_state},
+    {"blob.put", ROLE_OPERATOR, api_blob_put},
+    {"blob.fetch", ROLE_OPERATOR, api_blob_fetch},
+    {"blob.read", ROLE_OPERATOR, api_blob_read},
+    {"blob.ls", ROLE_OPERATOR, api_blob_ls},
+    {"blob.rm", ROLE_OPERATOR, api_blob_rm},
+    {"checkpoint.take", ROLE_OPERATOR, api_checkpoint_take},
+    {"checkpoint.ls", ROLE_OPERATOR, api_checkpoint_ls},
+    {"checkpoint.get", ROLE_OPERATOR, api_checkpoint_get},
+    {"checkpoint.drop", ROLE_OPERATOR, api_checkpoint_drop},
+    {"checkpoint.restore", ROLE_OPERATOR, api_checkpoint_restore},
+    {"node.cancel", ROLE_NODE, api_node_cancel},
+    {"node.checkpoint", ROLE_NODE, api_node_checkpoint},
+    {"node.migrations", ROLE_NODE, api_node_migrations},
+    {"node.state", ROLE_NODE, api_node_state},
     {"node.ping", ROLE_NODE, ping},
     {"node.create", ROLE_NODE, tenants_create},
     {"node.accept", ROLE_NODE, incoming_accept},

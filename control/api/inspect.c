@@ -149,14 +149,18 @@ static void inspect_daemons(struct job *job)
         struct order *order = order_create(ORDER_INSPECT, worker);
         json_array_foreach(origins, i, origin) {
             const struct tenant *tenant = tenant_named(control, origin);
-            if (tenant && tenant->worker == worker)
+            if (tenant && tenant->starting)
+                json_object_set_new(
+                    job->result, json_string_value(origin),
+                    json_pack("{ss ss*}", "state", "starting", "problem", tenant->problem));
+            else if (tenant && tenant->worker == worker)
                 buffer_append(&order->data, &(struct daemon_status){.origin = tenant->origin},
                               sizeof(struct daemon_status));
         }
         send_order(job, order, on_statuses);
     }
     const struct tenant *first = tenant_named(control, json_array_get(origins, 0));
-    if (first && json_is_true(json_object_get(job->arguments, "horizon")))
+    if (first && !first->starting && json_is_true(json_object_get(job->arguments, "horizon")))
         send_order(job,
                    order_about(ORDER_HORIZON, first->worker,
                                &(struct move_key){first->origin, first->epoch, 0}),

@@ -1,5 +1,5 @@
 /* spawn, update and stop. */
-#include "common/text.h"
+#include "common/digest.h"
 #include "control/api/api.h"
 #include "control/cluster/peers.h"
 #include "control/cluster/seating.h"
@@ -25,43 +25,77 @@ static int check_settings(json_t *settings, struct error *error)
     return 0;
 }
 
-/* Reads the fields that steer placement. Those that are absent keep their values. */
-static int read_wishes(json_t *arguments, struct placement_request *request, struct error *error)
+static int check_blobs(const json_t *blobs, struct error *error)
 {
-    json_error_t problem;
+    struct digest digest;
+    const json_t *blob;
+    size_t i;
 
-    if (json_unpack_ex(arguments, &problem, 0, "{s?s s?s s?s s?s}", "require", &request->require,
-                       "prefer", &request->prefer, "group", &request->group, "filter",
-                       &request->filter) < 0)
-        return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
-    if (!request->group || !request->group[0])
-        request->group = request->kind;
-    if (text_check_name("spread group", request->group, error) < 0 ||
-        (request->filter[0] && text_check_name("filter", request->filter, error) < 0) ||
-        predicate_check(request->require, error) < 0 || predicate_check(request->prefer, error) < 0)
-        return error->code;
+    if (blobs && (!json_is_array(blobs) || json_array_size(blobs) > DAEMON_BLOBS_MAX))
+        return FAIL(error, -EINVAL, "a daemon has a list of at most %d blobs", DAEMON_BLOBS_MAX);
+    json_array_foreach(blobs, i, blob)
+        if (!digest_parse(json_string_value(blob), &digest) ||
+            strcmp(digest.hex, json_string_value(blob)) != 0)
+            return FAIL(error, -EINVAL, "a blob's digest is %d lower-case hexadecimal digits",
+                        2 * DIGEST_SIZE);
     return 0;
 }
 
-static json_t *wishes_to_json(const struct placement_request *request)
+/* Reads the fields that can be changed later. Those that are absent keep their values. */
+static int read_wishes(json_t *arguments, struct spawn_request *request, struct error *error)
 {
-    return json_pack("{ss ss ss ss}", "require", request->require, "prefer", request->prefer,
-                     "group", request->group, "filter", request->filter);
+    struct placement_request *placement = &request->placement;
+    json_int_t checkpoint_ms = (json_int_t)request->checkpoint_ms;
+    int pinned = request->pinned;
+    json_error_t problem;
+
+    if (json_unpack_ex(arguments, &problem, 0, "{s?s s?s s?s s?s s?I s?o s?b}", "require",
+                       &placement->require, "prefer", &placement->prefer, "group",
+                       &placement->group, "filter", &placement->filter, "checkpoint_ms",
+                       &checkpoint_ms, "blobs", &request->blobs, "pinned", &pinned) < 0)
+        return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
+    request->checkpoint_ms = (uint64_t)checkpoint_ms;
+    request->pinned = pinned;
+    if (!placement->group || !placement->group[0])
+        placement->group = placement->kind;
+    if (checkpoint_ms &&
+        (checkpoint_ms < CHECKPOINT_MS_MIN || request->checkpoint_ms > CHECKPOINT_MS_MAX))
+        return FAIL(error, -EINVAL, "checkpoints are from %d ms to 30 days apart",
+                    CHECKPOINT_MS_MIN);
+    if (text_check_name("spread group", placement->group, error) < 0 ||
+        (placement->filter[0] && text_check_name("filter", placement->filter, error) < 0) ||
+        predicate_check(placement->require, error) < 0 ||
+        predicate_check(placement->prefer, error) < 0)
+        return error->code;
+    return check_blobs(request->blobs, error);
+}
+
+json_t *wishes_to_json(const struct spawn_request *request)
+{
+    const struct placement_request *placement = &request->placement;
+
+    return json_pack("{ss ss ss ss sI so sb}", "require", placement->require, "prefer",
+                     placement->prefer, "group", placement->group, "filter", placement->filter,
+                     "checkpoint_ms", (json_int_t)request->checkpoint_ms, "blobs",
+                     request->blobs ? json_incref(request->blobs) : json_array(), "pinned",
+                     request->pinned);
 }
 
 int spawn_request_read(json_t *arguments, struct spawn_request *request, struct error *error)
 {
     const char *ack = "processed";
     json_int_t ring_bytes = 0;
+    json_int_t memory_bytes = 0;
     json_int_t worker = WORKER_ANY;
     json_error_t problem;
 
     *request = (struct spawn_request){.placement = {.require = "", .prefer = "", .filter = ""}};
     if (!json_object_get(arguments, "settings"))
         json_object_set_new(arguments, "settings", json_object());
-    if (json_unpack_ex(arguments, &problem, 0, "{ss ss so s?I s?I s?s}", "name", &request->name,
+    if (json_unpack_ex(arguments, &problem, 0, "{ss ss so s?I s?I s?I s?s}", "name", &request->name,
                        "kind", &request->placement.kind, "settings", &request->settings, "worker",
-                       &worker, "ring_bytes", &ring_bytes, "ack", &ack) < 0)
+                       &worker, "ring_bytes", &ring_bytes, "memory_bytes", &memory_bytes, "ack",
+                       &ack) < 0)
         return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
     if (strcmp(ack, "processed") != 0)
         return FAIL(error, -ENOSYS, "this node acknowledges only at the level 'processed'");
@@ -71,11 +105,15 @@ int spawn_request_read(json_t *arguments, struct spawn_request *request, struct 
         ((size_t)ring_bytes < OUTPUT_RING_MIN || (size_t)ring_bytes > OUTPUT_RING_MAX))
         return FAIL(error, -EINVAL, "an output ring has from %zu to %zu bytes", OUTPUT_RING_MIN,
                     OUTPUT_RING_MAX);
+    if (memory_bytes && ((size_t)memory_bytes < MEMORY_MIN || (size_t)memory_bytes > MEMORY_MAX))
+        return FAIL(error, -EINVAL, "a memory limit is from %zu to %zu bytes", MEMORY_MIN,
+                    MEMORY_MAX);
+    request->memory_bytes = (uint64_t)memory_bytes;
     request->placement.worker = (int)worker;
     request->ring_bytes = (size_t)ring_bytes;
     if (text_check_name("daemon", request->name, error) < 0 ||
         text_check_name("kind", request->placement.kind, error) < 0 ||
-        read_wishes(arguments, &request->placement, error) < 0)
+        read_wishes(arguments, request, error) < 0)
         return error->code;
     return check_settings(request->settings, error);
 }
@@ -121,7 +159,6 @@ static void place(struct job *job)
         job_reply(job, reason);
         return;
     }
-    json_object_update_new(job->arguments, wishes_to_json(&request.placement));
     json_object_update_new(job->arguments,
                            json_pack("{si so}", "worker", seat.worker, "placement", reason));
     job_relay(job, node, "node.create", json_incref(job->arguments));
@@ -165,6 +202,7 @@ static void delete_record(struct job *job)
         return;
     json_t *transaction = transaction_create();
     daemon_record_replace(transaction, record, NULL);
+    transaction_delete(transaction, record_key(CHECKPOINT_PREFIX, record->name).text);
     job->node_id = record->seat.node_id;
     job_commit(job, transaction, delete_record, on_deleted);
 }
@@ -204,14 +242,18 @@ static void update_record(struct job *job)
     if (!record)
         return;
     seating_init(&seating, job->control, record);
-    if (read_wishes(job->arguments, &seating.request, &error) < 0 ||
-        check_home(job, record, seating.request, &error) < 0) {
+    struct spawn_request request = {.placement = seating.request,
+                                    .checkpoint_ms = record->checkpoint_ms,
+                                    .blobs = record->blobs,
+                                    .pinned = record->pinned};
+    if (read_wishes(job->arguments, &request, &error) < 0 ||
+        check_home(job, record, request.placement, &error) < 0) {
         job_refuse(job, &error);
         return;
     }
     json_t *document = json_deep_copy(record->document);
     json_t *transaction = transaction_create();
-    json_object_update_new(document, wishes_to_json(&seating.request));
+    json_object_update_new(document, wishes_to_json(&request));
     daemon_record_replace(transaction, record, document);
     job_commit(job, transaction, update_record, on_updated);
 }

@@ -78,6 +78,10 @@ static void on_inspected(void *argument, json_t *result, const struct error *err
         json_t *daemon = json_object_get(job->result, origin);
         if (!daemon)
             continue;
+        if (json_object_get(stats, "state")) {
+            json_object_update(daemon, stats);
+            continue;
+        }
         json_object_set(daemon, "seq", json_object_get(stats, "outputs"));
         json_object_set(daemon, "stats", stats);
     }
@@ -157,11 +161,7 @@ static void reply_with_daemon(struct job *job)
 
     /* Settings may hold secrets. */
     if (record && job->caller.peer.role >= ROLE_OPERATOR)
-        json_object_set_new(daemon, "spec",
-                            json_pack("{ss ss ss ss sO sI}", "require", record->require, "prefer",
-                                      record->prefer, "group", record->group, "filter",
-                                      record->filter, "settings", record->settings, "ring_bytes",
-                                      (json_int_t)record->ring_bytes));
+        json_object_set_new(daemon, "spec", daemon_record_spec(record));
     job_reply(job, json_incref(daemon));
 }
 

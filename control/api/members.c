@@ -80,16 +80,11 @@ void api_nodes(struct job *job)
     job_try_sync(job, list_nodes);
 }
 
-static void reply_with_result(struct job *job)
-{
-    job_reply(job, json_incref(job->result));
-}
-
 static void commit_and_reply(struct job *job, json_t *transaction, job_step *retry, json_t *result)
 {
     json_decref(job->result);
     job->result = result;
-    job_commit(job, transaction, retry, reply_with_result);
+    job_commit(job, transaction, retry, job_reply_with_result);
 }
 
 static void forget_node(struct job *job)

@@ -37,29 +37,39 @@ static void on_committed(void *argument, json_t *result, const struct error *err
     }
 }
 
-static json_t *describe(struct job *job, const struct tenant *tenant, size_t ring_bytes)
+static size_t ring_bytes_of(const struct control *control, const struct spawn_request *request)
 {
-    static const char *const requested[] = {"kind",   "require",  "prefer",   "group",
-                                            "filter", "settings", "placement"};
-    const struct identity *vault = &job->control->config->credentials->vault;
-    struct seat seat = control_seat(job->control, tenant->worker);
+    return request->ring_bytes ?: control->config->daemons->output_ring_bytes;
+}
+
+static uint64_t memory_bytes_of(const struct control *control, const struct spawn_request *request)
+{
+    return request->memory_bytes ?: control->config->daemons->memory_bytes;
+}
+
+json_t *daemon_document_create(const struct control *control, const struct spawn_request *request,
+                               const struct identity *identity, const struct seat *seat,
+                               json_t *reason)
+{
     uint8_t sealed[SEALED_SEED_SIZE];
 
-    INVARIANT(identity_seal(&tenant->identity, vault->public_key, sealed));
-    json_t *document = json_pack("{si sI so so si si si so s[]}", "version", RECORD_VERSION,
-                                 "ring_bytes", (json_int_t)ring_bytes, "public_key",
-                                 bytes_to_json(tenant->identity.public_key, PUBLIC_KEY_SIZE),
-                                 "sealed_key", bytes_to_json(sealed, sizeof(sealed)), "epoch", 1,
-                                 "life", 1, "restarts", 0, "seat", seat_to_json(&seat), "edges");
-    for (size_t i = 0; i < ARRAY_LENGTH(requested); i++)
-        json_object_set(document, requested[i], json_object_get(job->arguments, requested[i]));
+    INVARIANT(identity_seal(identity, control->config->credentials->vault.public_key, sealed));
+    json_t *document = json_pack("{si ss sO sI sI}", "version", RECORD_VERSION, "kind",
+                                 request->placement.kind, "settings", request->settings,
+                                 "ring_bytes", (json_int_t)ring_bytes_of(control, request),
+                                 "memory_bytes", (json_int_t)memory_bytes_of(control, request));
+    json_object_update_new(document, wishes_to_json(request));
+    json_object_update_new(document, json_pack("{so so si si si so so? s[]}", "public_key",
+                                               bytes_to_json(identity->public_key, PUBLIC_KEY_SIZE),
+                                               "sealed_key", bytes_to_json(sealed, sizeof(sealed)),
+                                               "epoch", 1, "life", 1, "restarts", 0, "seat",
+                                               seat_to_json(seat), "placement", reason, "edges"));
     return document;
 }
 
 static void on_instance(struct order *order)
 {
     struct job *job = order->argument;
-    struct control *control = job->control;
     struct record_key key = record_key(DAEMON_PREFIX, job_text(job, "name"));
 
     if (order->error.code) {
@@ -68,11 +78,8 @@ static void on_instance(struct order *order)
     }
     json_t *transaction = transaction_create();
     transaction_expect(transaction, key.text, 0);
-    transaction_put(
-        transaction, key.text,
-        describe(job, map_get(&control->tenants, job->key.origin), order->daemon.spec.ring_bytes),
-        0);
-    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_committed, job);
+    transaction_put(transaction, key.text, json_incref(job->result), 0);
+    store_request(job->control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_committed, job);
 }
 
 void tenants_create(struct job *job)
@@ -95,10 +102,14 @@ void tenants_create(struct job *job)
         job_refuse(job, &error);
     } else {
         memcpy(order->daemon.spec.public_key, identity.public_key, PUBLIC_KEY_SIZE);
-        order->daemon.spec.ring_bytes =
-            request.ring_bytes ? request.ring_bytes : control->config->daemons->output_ring_bytes;
+        order->daemon.spec.ring_bytes = ring_bytes_of(control, &request);
+        order->daemon.spec.memory_bytes = memory_bytes_of(control, &request);
         order->daemon.spec.life = 1;
         order->daemon.seed = random_id();
+        struct seat seat = control_seat(control, order->worker);
+        job->result =
+            daemon_document_create(control, &request, &identity, &seat,
+                                   json_incref(json_object_get(job->arguments, "placement")));
         order->done = on_instance;
         order->argument = job;
         tenant_adopt(control, &identity, 1, 1, order->worker)->spawning = true;

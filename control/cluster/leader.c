@@ -2,6 +2,7 @@
 
 #include "common/heap.h"
 #include "common/log.h"
+#include "common/text.h"
 #include "control/cluster/presence.h"
 #include "control/cluster/seating.h"
 #include "control/cluster/tenants.h"
@@ -16,6 +17,7 @@ struct leader {
     bool must_review;  /* some daemon may have lost its seat, or may have one to go to */
     unsigned unplaced; /* daemons that no node could take at the last review */
     unsigned restarting;
+    char resume_after[NAME_SIZE]; /* where a review that filled a transaction goes on */
     struct timer tick;
 };
 
@@ -25,12 +27,16 @@ struct promise {
     const char *group;
 };
 
+static void tick(struct timer *timer);
+
 static void on_committed(void *argument, json_t *result, const struct error *error)
 {
     struct leader *leader = argument;
 
-    if (!error)
+    if (!error) {
         leader->control->counters.daemons_restarted += leader->restarting;
+        control_after(leader->control, &leader->tick, 0, tick);
+    }
     leader->busy = false;
     leader->must_review = true;
 }
@@ -75,21 +81,6 @@ static json_t *choose_seat(struct control *control, const struct daemon_record *
     return json_pack("{ss ss}", "reason", "restart", "detail", "its node came back");
 }
 
-static json_t *restarted(const struct daemon_record *record, const struct seat *seat,
-                         json_t *reason)
-{
-    json_t *document = json_deep_copy(record->document);
-    json_int_t restarts = json_integer_value(json_object_get(document, "restarts"));
-    /* A move's target may have served under the next epoch without that being recorded. */
-    json_int_t epoch = (json_int_t)record->epoch + (record->move.id ? 2 : 1);
-
-    json_object_del(document, "move");
-    json_object_update_new(document, json_pack("{sI sI sI so so}", "epoch", epoch, "life", epoch,
-                                               "restarts", restarts + 1, "seat", seat_to_json(seat),
-                                               "placement", reason));
-    return document;
-}
-
 static void count_promise(struct control *control, const struct promise *promise, int change)
 {
     fleet_count(control->directory.fleet, promise->seat.node_id, promise->seat.worker,
@@ -105,10 +96,13 @@ static void restart_lost_daemons(struct leader *leader)
     unsigned unplaced = 0;
     size_t bytes = 0;
     struct error error;
+    bool from_start = !leader->resume_after[0];
+    const struct daemon_record *record =
+        directory_daemon_after(&control->directory, leader->resume_after);
 
-    for (const struct daemon_record *record = directory_daemon_after(&control->directory, "");
-         record && count < RESTARTS_PER_TRANSACTION && bytes < STORE_TRANSACTION_MAX / 8;
+    for (; record && count < RESTARTS_PER_TRANSACTION && bytes < STORE_TRANSACTION_MAX / 8;
          record = directory_daemon_after(&control->directory, record->name)) {
+        TEXT_COPY(leader->resume_after, record->name);
         if (!seating_is_lost(control, record))
             continue;
         struct promise *promise = &promises[count];
@@ -118,9 +112,9 @@ static void restart_lost_daemons(struct leader *leader)
                 log_warning("'%s' has lost its node, and must wait: %s", record->name, error.text);
             continue;
         }
-        log_warning("'%s' has lost its node and its state, and starts again on '%s'", record->name,
+        log_warning("'%s' has lost its node, and starts again on '%s'", record->name,
                     directory_seat_node(&control->directory, &promise->seat)->name);
-        json_t *document = restarted(record, &promise->seat, reason);
+        json_t *document = daemon_record_restarted(record, &promise->seat, reason);
         bytes += json_dumpb(document, NULL, 0, JSON_COMPACT);
         daemon_record_replace(transaction, record, document);
         /* Counted at once, or all of a node's daemons would pick the same idle node. */
@@ -129,8 +123,10 @@ static void restart_lost_daemons(struct leader *leader)
     }
     for (unsigned i = 0; i < count; i++)
         count_promise(control, &promises[i], -1);
-    leader->unplaced = unplaced;
-    leader->must_review = false;
+    if (!record)
+        leader->resume_after[0] = '\0';
+    leader->unplaced = from_start && !record ? unplaced : MAX(leader->unplaced, unplaced);
+    leader->must_review = !from_start;
     if (count)
         commit(leader, transaction, count);
     else

@@ -106,6 +106,8 @@ static bool read_daemon(struct daemon_record *daemon)
                     &daemon->filter, "settings", &daemon->settings) < 0 ||
         !field_bytes(document, "public_key", daemon->public_key, PUBLIC_KEY_SIZE) ||
         !field_number(document, "ring_bytes", OUTPUT_RING_MAX, &ring_bytes) ||
+        !field_number(document, "memory_bytes", MEMORY_MAX, &daemon->memory_bytes) ||
+        !field_number(document, "checkpoint_ms", CHECKPOINT_MS_MAX, &daemon->checkpoint_ms) ||
         !field_number(document, "epoch", INT64_MAX - 2, &daemon->epoch) ||
         !field_number(document, "life", daemon->epoch, &daemon->life) ||
         !seat_from_json(json_object_get(document, "seat"), &daemon->seat) ||
@@ -113,7 +115,13 @@ static bool read_daemon(struct daemon_record *daemon)
         return false;
     daemon->origin = identity_origin(daemon->public_key);
     daemon->ring_bytes = ring_bytes;
-    return !move || (field_id(move, "id", &daemon->move.id) &&
+    daemon->blobs = json_object_get(document, "blobs");
+    daemon->pinned = json_is_true(json_object_get(document, "pinned"));
+    daemon->move.reason = json_string_value(json_object_get(move, "reason"));
+    daemon->move.stop_and_copy = json_is_true(json_object_get(move, "stop_and_copy"));
+    return !move || (daemon->move.reason &&
+                     field_number(move, "bytes_per_s", MOVE_RATE_MAX, &daemon->move.bytes_per_s) &&
+                     field_id(move, "id", &daemon->move.id) &&
                      field_id(move, "orchestrator", &daemon->move.orchestrator) &&
                      seat_from_json(json_object_get(move, "target"), &daemon->move.target));
 }
@@ -147,6 +155,44 @@ void daemon_record_replace(json_t *transaction, const struct daemon_record *reco
         transaction_put(transaction, key.text, document, 0);
     else
         transaction_delete(transaction, key.text);
+}
+
+json_t *daemon_record_restarted(const struct daemon_record *record, const struct seat *seat,
+                                json_t *reason)
+{
+    json_t *document = json_deep_copy(record->document);
+    json_int_t restarts = json_integer_value(json_object_get(document, "restarts"));
+    /* A move's target may have served under the next epoch without that being recorded. */
+    json_int_t epoch = (json_int_t)record->epoch + (record->move.id ? 2 : 1);
+
+    json_object_del(document, "move");
+    json_object_set_new(document, "last_node", id_to_json(record->seat.node_id));
+    json_object_update_new(document, json_pack("{sI sI sI so so}", "epoch", epoch, "life", epoch,
+                                               "restarts", restarts + 1, "seat", seat_to_json(seat),
+                                               "placement", reason));
+    return document;
+}
+
+json_t *daemon_record_spec(const struct daemon_record *record)
+{
+    static const char *const keys[] = {"kind",          "require",  "prefer",     "group",
+                                       "filter",        "settings", "ring_bytes", "memory_bytes",
+                                       "checkpoint_ms", "blobs",    "pinned"};
+    json_t *spec = json_pack("{ss}", "name", record->name);
+
+    for (size_t i = 0; i < ARRAY_LENGTH(keys); i++)
+        json_object_set(spec, keys[i], json_object_get(record->document, keys[i]));
+    return spec;
+}
+
+bool daemon_record_unseal(const struct daemon_record *record, const struct identity *vault,
+                          struct identity *identity)
+{
+    uint8_t sealed[SEALED_SEED_SIZE];
+
+    return field_bytes(record->document, "sealed_key", sealed, sizeof(sealed)) &&
+           identity_unseal(identity, vault, sealed) &&
+           memcmp(identity->public_key, record->public_key, PUBLIC_KEY_SIZE) == 0;
 }
 
 void settings_pack(json_t *settings, struct buffer *packed)

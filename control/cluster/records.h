@@ -16,6 +16,8 @@
 #define NODE_PREFIX "nodes/"
 #define LIVE_PREFIX "live/" /* the node's announcement, under its lease */
 #define LEADER_KEY "leader" /* under the leader's lease */
+#define BLOB_PREFIX "blobs/"
+#define CHECKPOINT_PREFIX "checkpoints/" /* by the daemon's name */
 #define REVOKED_PREFIX "revoked/"
 #define DAEMON_PREFIX "daemons/"
 #define GRAPH_KEY                                                                   \
@@ -67,6 +69,10 @@ struct daemon_record {
     uint8_t public_key[PUBLIC_KEY_SIZE];
     uint64_t origin;
     size_t ring_bytes;
+    uint64_t memory_bytes;
+    uint64_t checkpoint_ms; /* or 0 */
+    json_t *blobs;          /* digests. Borrowed */
+    bool pinned;            /* no policy moves it */
     uint64_t epoch;
     uint64_t life; /* the epoch at which its state last started afresh */
     struct seat seat;
@@ -74,6 +80,9 @@ struct daemon_record {
         uint64_t id; /* 0 unless a move is intended */
         uint64_t orchestrator;
         struct seat target;
+        const char *reason; /* borrowed */
+        uint64_t bytes_per_s;
+        bool stop_and_copy;
     } move;
     unsigned edge_count;
     struct edge_record *edges;
@@ -89,6 +98,14 @@ void daemon_record_free(struct daemon_record *daemon);
 /* Has the transaction replace the record if nobody else has, or with NULL delete it. */
 void daemon_record_replace(json_t *transaction, const struct daemon_record *record,
                            json_t *document);
+
+/* The arguments that would spawn one like it. */
+json_t *daemon_record_spec(const struct daemon_record *record);
+/* Its document for a new life in that seat. Takes over `reason`. */
+json_t *daemon_record_restarted(const struct daemon_record *record, const struct seat *seat,
+                                json_t *reason);
+bool daemon_record_unseal(const struct daemon_record *record, const struct identity *vault,
+                          struct identity *identity);
 
 json_t *seat_to_json(const struct seat *seat);
 bool seat_from_json(json_t *object, struct seat *seat);

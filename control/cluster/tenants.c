@@ -1,12 +1,9 @@
 #include "control/cluster/tenants.h"
 
 #include "common/heap.h"
-#include "common/log.h"
 #include "common/text.h"
+#include "control/checkpoints/checkpoints.h"
 #include "control/migration/migration.h"
-#include "dataplane/transport/json_fields.h"
-
-#define START_RETRY (5 * SECOND)
 
 struct seat control_seat(const struct control *control, unsigned worker)
 {
@@ -43,6 +40,7 @@ int tenant_prepare_order_for(struct control *control, const struct daemon_record
 {
     memcpy(order->daemon.spec.public_key, record->public_key, PUBLIC_KEY_SIZE);
     order->daemon.spec.ring_bytes = record->ring_bytes;
+    order->daemon.spec.memory_bytes = record->memory_bytes;
     order->daemon.spec.life = record->life;
     return tenant_prepare_order(control, record->name, record->kind, record->settings, order,
                                 error);
@@ -65,10 +63,25 @@ struct tenant *tenant_adopt(struct control *control, const struct identity *iden
     return tenant;
 }
 
+struct tenant *tenant_at(const struct control *control, const struct move_key *key)
+{
+    struct tenant *tenant = map_get(&control->tenants, key->origin);
+
+    return tenant && tenant->epoch == key->epoch ? tenant : NULL;
+}
+
+void tenant_cool_down(struct tenant *tenant)
+{
+    tenant->restless_from = control_now(tenant->control) +
+                            tenant->control->config->migration->cooldown_ms * MILLISECOND;
+}
+
 static void destroy(struct tenant *tenant)
 {
     INVARIANT(!tenant->outgoing);
     timer_stop(&tenant->control->timers, &tenant->retry);
+    timer_stop(&tenant->control->timers, &tenant->checkpoint.timer);
+    free(tenant->problem);
     identity_wipe(&tenant->identity);
     free(tenant);
 }
@@ -98,72 +111,12 @@ static void send_edges(struct control *control, struct tenant *tenant,
             directory_daemon(&control->directory, record->edges[i].origin);
         if (!to)
             continue;
-        struct edge_route route = {record->edges[i].id, to->origin,     to->epoch, to->life,
-                                   to->seat.node_id,    to->seat.worker};
+        struct edge_route route = {record->edges[i].id, to->origin,      to->epoch, to->life,
+                                   to->seat.node_id,    to->seat.worker, 0};
         buffer_append(&order->data, &route, sizeof(route));
     }
     tenant->has_edges = order->data.length > 0;
     control_order(control, order);
-}
-
-static void start_instance(struct tenant *tenant, const struct daemon_record *record);
-
-static void on_retry(struct timer *timer)
-{
-    struct tenant *tenant = CONTAINER_OF(timer, struct tenant, retry);
-    struct control *control = tenant->control;
-
-    start_instance(tenant, directory_daemon(&control->directory, tenant->origin));
-    tenants_reconcile(control, tenant->origin);
-}
-
-static void on_instance(struct order *order)
-{
-    struct control *control = order->argument;
-    struct tenant *tenant = map_get(&control->tenants, order->key.origin);
-
-    if (!order->error.code || !tenant || tenant->epoch != order->key.epoch)
-        return;
-    log_warning("cannot start a daemon, and will try again: %s", order->error.text);
-    control_after(control, &tenant->retry, START_RETRY, on_retry);
-}
-
-static void start_instance(struct tenant *tenant, const struct daemon_record *record)
-{
-    struct order *order = order_for(tenant, ORDER_SPAWN);
-
-    order->daemon.seed = random_id();
-    order->done = on_instance;
-    order->argument = tenant->control;
-    tenant->has_edges = true;
-    if (tenant_prepare_order_for(tenant->control, record, order, &order->error) == 0) {
-        control_order(tenant->control, order);
-        return;
-    }
-    on_instance(order);
-    order_destroy(order);
-}
-
-/* The leader has placed it here, or a spawn that this node had given up on was stored after all. */
-static struct tenant *start_afresh(struct control *control, const struct daemon_record *record)
-{
-    uint8_t sealed[SEALED_SEED_SIZE];
-    struct identity identity;
-    struct tenant *tenant = NULL;
-
-    if (record->seat.worker < control->config->workers &&
-        field_bytes(record->document, "sealed_key", sealed, sizeof(sealed)) &&
-        identity_unseal(&identity, &control->config->credentials->vault, sealed) &&
-        memcmp(identity.public_key, record->public_key, PUBLIC_KEY_SIZE) == 0) {
-        log_info("starting '%s' afresh on worker %u", record->name, record->seat.worker);
-        tenant = tenant_adopt(control, &identity, record->epoch, record->life, record->seat.worker);
-        start_instance(tenant, record);
-    } else {
-        log_warning("cannot start '%s': its record is damaged, or is another cluster's",
-                    record->name);
-    }
-    identity_wipe(&identity);
-    return tenant;
 }
 
 static bool is_seated_here(const struct control *control, const struct daemon_record *record)
@@ -189,12 +142,15 @@ void tenants_reconcile(struct control *control, uint64_t origin)
 
     tenant = map_get(&control->tenants, origin);
     if (!tenant && here && record->epoch == record->life)
-        tenant = start_afresh(control, record);
+        tenant = tenant_start(control, record);
     if (!tenant)
         return;
     INVARIANT(record);
     tenant->spawning = false;
+    outgoing_watch_intent(control, tenant, record);
+    if (tenant->starting)
+        return;
     send_edges(control, tenant, record);
     control_order(control, order_for(tenant, ORDER_CONFIRM));
-    outgoing_watch_intent(control, tenant, record);
+    checkpoints_schedule(tenant, record);
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "common/digest.h"
 #include "control/job.h"
 
 struct tenant {
@@ -16,7 +17,19 @@ struct tenant {
     bool spawning; /* its record is still being written */
     bool has_edges;
     struct outgoing *outgoing;
-    struct timer retry; /* after its kind refused to create it */
+    uint64_t restless_from; /* when a policy may move it */
+
+    bool starting; /* its worker does not have it yet */
+    char *problem; /* why the last start failed, or NULL */
+    struct timer retry;
+
+    struct {
+        bool running;
+        bool failing;
+        struct digest base; /* the last layer that was announced of this instance */
+        uint64_t position;  /* of its input then */
+        struct timer timer;
+    } checkpoint;
 };
 
 void tenants_reconcile(struct control *control, uint64_t origin);
@@ -25,6 +38,9 @@ void tenants_free(struct control *control);
 /* For a daemon that its worker has, waiting. It is told to serve once the directory agrees. */
 struct tenant *tenant_adopt(struct control *control, const struct identity *identity,
                             uint64_t epoch, uint64_t life, unsigned worker);
+/* NULL unless this node has that epoch of the daemon. */
+struct tenant *tenant_at(const struct control *control, const struct move_key *key);
+void tenant_cool_down(struct tenant *tenant);
 /* Forgets the tenant, and removes what is left of it from its worker. */
 void tenant_evict(struct control *control, struct tenant *tenant);
 
@@ -36,5 +52,15 @@ int tenant_prepare_order(struct control *control, const char *name, const char *
 int tenant_prepare_order_for(struct control *control, const struct daemon_record *record,
                              struct order *order, struct error *error);
 
+/* start.c: a daemon that the directory puts here, and that no move brings. NULL if it cannot. */
+struct tenant *tenant_start(struct control *control, const struct daemon_record *record);
+struct order *tenant_spawn_order(struct tenant *tenant, struct error *error);
+
+/* create.c */
+struct spawn_request;
+/* Takes over `reason`. */
+json_t *daemon_document_create(const struct control *control, const struct spawn_request *request,
+                               const struct identity *identity, const struct seat *seat,
+                               json_t *reason);
 /* The method "node.create". */
 void tenants_create(struct job *job);

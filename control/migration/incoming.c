@@ -2,11 +2,13 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/migration/migration.h"
+#include "control/migration/policies.h"
 #include "dataplane/transport/json_fields.h"
 
 struct incoming {
     struct outcome outcome; /* has the control core and the key */
     uint64_t life;
+    uint64_t memory_bytes; /* that it is expected to take */
     unsigned worker;
     struct identity identity;
 };
@@ -43,9 +45,11 @@ static void on_expected(struct order *order)
     struct job *job = order->argument;
 
     if (!order->error.code) {
+        job->control->counters.migrations_accepted++;
         job_reply(job, json_object());
         return;
     }
+    job->control->counters.migrations_rejected++;
     forget(job->control, &order->key);
     job_refuse(job, &order->error);
 }
@@ -67,6 +71,50 @@ static const struct daemon_record *find_intent(const struct job *job)
     return seat_equal(&record->move.target, &here) ? record : NULL;
 }
 
+static int check_memory(const struct job *job, struct incoming *incoming, struct error *error)
+{
+    const struct control *control = job->control;
+    uint64_t limit = control->config->daemons->max_snapshot_bytes;
+    uint64_t needed = control->config->migration->reserve_bytes;
+    uint64_t snapshot_bytes;
+
+    if (!field_number(job->arguments, "snapshot_bytes", limit, &snapshot_bytes))
+        return FAIL(error, -ENOSPC,
+                    "memory: the snapshot has %" PRIu64
+                    " bytes, over its max_snapshot_bytes of %" PRIu64,
+                    snapshot_bytes, limit);
+    field_number(job->arguments, "memory_bytes", INT64_MAX, &incoming->memory_bytes);
+    needed += incoming->memory_bytes;
+    MAP_FOREACH(struct incoming, other, &control->incomings)
+        needed += other->memory_bytes;
+    uint64_t available = control->driver.free_memory
+                             ? control->driver.free_memory(control->driver.driver)
+                             : UINT64_MAX;
+    if (needed > available)
+        return FAIL(
+            error, -ENOSPC,
+            "memory: it has %" PRIu64
+            " bytes free, and with its reserve_bytes and the other moves would need %" PRIu64,
+            available, needed);
+    return 0;
+}
+
+/* Several busy nodes may pick the same idle one before its load shows that any has. */
+static int check_load(struct control *control, const struct daemon_record *record,
+                      struct error *error)
+{
+    const struct node_record *here = directory_node(&control->directory, control->node_id);
+
+    if (strcmp(record->move.reason, "load_balancing") != 0)
+        return 0;
+    if (control_now(control) < control->takes_load_from ||
+        (here && node_load(here, WORKERS_MAX) > LOAD_HIGH))
+        return FAIL(error, -EBUSY, "load: it is busy, or has just taken another daemon");
+    control->takes_load_from =
+        control_now(control) + control->config->migration->interval_ms * MILLISECOND;
+    return 0;
+}
+
 static int admit(struct job *job, const struct daemon_record *record, struct incoming *incoming,
                  struct order *order, struct error *error)
 {
@@ -79,6 +127,12 @@ static int admit(struct job *job, const struct daemon_record *record, struct inc
         return FAIL(error, -EACCES, "the source did not send the daemon's key");
     if (map_get(&control->incomings, record->origin))
         return FAIL(error, -EBUSY, "it has accepted this move already");
+    if (control->incomings.count >= control->config->migration->max_incoming)
+        return FAIL(error, -EBUSY,
+                    "queue depth: %u moves are coming to it already, which is its max_incoming",
+                    control->incomings.count);
+    if (check_memory(job, incoming, error) < 0 || check_load(control, record, error) < 0)
+        return error->code;
     order->daemon.source_node = record->seat.node_id;
     order->daemon.source_worker = record->seat.worker;
     return tenant_prepare_order_for(control, record, order, error);
@@ -102,6 +156,7 @@ static void decide(struct job *job)
     incoming->worker = record->move.target.worker;
     struct order *order = order_about(ORDER_MOVE_EXPECT, incoming->worker, &incoming->outcome.key);
     if (admit(job, record, incoming, order, &error) < 0) {
+        control->counters.migrations_rejected++;
         destroy(incoming);
         order_destroy(order);
         job_refuse(job, &error);
@@ -140,7 +195,8 @@ void incoming_reconcile(struct control *control, uint64_t origin,
     if (record && record->epoch == key.epoch + 1 && record->life == incoming->life &&
         seat_equal(&record->seat, &here)) {
         log_info("'%s' has moved here, to worker %u", record->name, incoming->worker);
-        tenant_adopt(control, &incoming->identity, record->epoch, record->life, incoming->worker);
+        tenant_cool_down(tenant_adopt(control, &incoming->identity, record->epoch, record->life,
+                                      incoming->worker));
     } else {
         control_order(control, order_about(ORDER_MOVE_CANCEL, incoming->worker, &key));
         control_order(control, order_about(ORDER_REMOVE, incoming->worker,

@@ -35,6 +35,8 @@ void migration_free(struct control *control)
     orchestrations_free(control);
     outgoings_free(control);
     incomings_free(control);
+    timer_stop(&control->timers, &control->balancer);
+    json_decref(control->history);
 }
 
 static void write_outcome(struct timer *timer)

@@ -50,7 +50,16 @@ void outgoing_on_message(struct control *control, struct session *session,
                          const struct move_key *key, enum move_message type, struct reader *body);
 void outgoing_on_report(struct control *control, const struct order *report);
 void outgoings_on_session_ended(struct control *control, const struct session *session);
+/* Appends the story of each. */
+void outgoings_list(const struct control *control, json_t *stories);
 void outgoings_free(struct control *control);
+/* It is too late once the daemon has been handed over. The worker's next answer comes after it
+ * knows. */
+void outgoing_cancel(struct outgoing *outgoing);
+bool outgoing_was_cancelled(const struct control *control, const struct move_key *key);
+
+/* cancel.c */
+job_step api_cancel, api_node_cancel;
 
 /* incoming.c: the target. The first is the method "node.accept". */
 void incoming_accept(struct job *job);
@@ -58,3 +67,17 @@ void incoming_reconcile(struct control *control, uint64_t origin,
                         const struct daemon_record *record);
 void incoming_on_report(struct control *control, const struct order *report);
 void incomings_free(struct control *control);
+
+/* history.c. A story is what `meshctl migrations` shows of one move. */
+bool move_reason_is_known(const char *reason);
+json_t *story_begin(const struct control *control, const char *name, const char *from,
+                    const char *to, const char *reason);
+void story_enter(json_t *story, enum move_phase phase);
+/* Keeps it for an hour, or until newer ones push it out. */
+void story_end(struct control *control, json_t *story, const struct error *failure);
+job_step api_migrations, api_node_migrations;
+
+/* balancer.c */
+void balancer_start(struct control *control);
+/* As announced: the share of the node's time that one worker, or with WORKERS_MAX all, is busy. */
+double node_load(const struct node_record *node, unsigned worker);

@@ -103,6 +103,25 @@ static json_t *choose_target(struct job *job, const struct daemon_record *record
     return reason;
 }
 
+/* How the move is to go, as the intent has it. Fails the job if that is wrongly asked. */
+static json_t *read_manner(struct job *job)
+{
+    const char *reason = job_text(job, "reason") ?: "operator";
+    uint64_t rate = 0;
+
+    if (!move_reason_is_known(reason))
+        job_fail(job, -EINVAL, "'%.60s' is no reason for a move", reason);
+    else if (json_object_get(job->arguments, "bytes_per_s") &&
+             (!field_number(job->arguments, "bytes_per_s", MOVE_RATE_MAX, &rate) ||
+              rate < MOVE_RATE_MIN))
+        job_fail(job, -EINVAL, "a rate is from %zu to %zu bytes a second", MOVE_RATE_MIN,
+                 MOVE_RATE_MAX);
+    else
+        return json_pack("{ss sI sb}", "reason", reason, "bytes_per_s", (json_int_t)rate,
+                         "stop_and_copy", job_flag(job, "stop_and_copy"));
+    return NULL;
+}
+
 static void store_intent(struct job *job)
 {
     struct directory *directory = &job->control->directory;
@@ -111,9 +130,12 @@ static void store_intent(struct job *job)
 
     if (!record || !job_require_settled(job, record))
         return;
-    json_t *reason = choose_target(job, record, &target);
-    if (!reason)
+    json_t *intent = read_manner(job);
+    json_t *reason = intent ? choose_target(job, record, &target) : NULL;
+    if (!reason) {
+        json_decref(intent);
         return;
+    }
     job->key = (struct move_key){record->origin, record->epoch, random_id()};
     json_decref(job->result);
     job->result = json_pack("{ss ss ss si sI}", "name", record->name, "from",
@@ -121,11 +143,11 @@ static void store_intent(struct job *job)
                             directory_seat_node(directory, &target)->name, "worker", target.worker,
                             "epoch", (json_int_t)record->epoch + 1);
     json_t *document = json_deep_copy(record->document);
-    json_object_set_new(document, "move",
-                        json_pack("{so so so so}", "placement", reason, "id",
-                                  id_to_json(job->key.id), "orchestrator",
-                                  id_to_json(job->control->node_id), "target",
-                                  seat_to_json(&target)));
+    json_object_set_new(document, "move", intent);
+    json_object_update_new(intent, json_pack("{so so so so}", "placement", reason, "id",
+                                             id_to_json(job->key.id), "orchestrator",
+                                             id_to_json(job->control->node_id), "target",
+                                             seat_to_json(&target)));
     json_t *transaction = transaction_create();
     daemon_record_replace(transaction, record, document);
     job_commit(job, transaction, store_intent, on_intent_stored);
@@ -173,6 +195,22 @@ static void complete(struct orchestration *orchestration, struct reader *body)
     destroy(orchestration);
 }
 
+static void tell_caller(const struct orchestration *orchestration, enum move_phase phase,
+                        struct reader *body)
+{
+    const struct job *job = orchestration->job;
+    struct session *session = endpoint_find(&orchestration->control->endpoint, job->caller.session);
+    uint64_t sent = read_u64(body);
+    uint64_t total = read_u64(body);
+
+    if (session && job_flag(job, "progress"))
+        calls_notify(session, "progress",
+                     json_pack("{ss sI sI}", "phase",
+                               move_phase_name(
+                                   phase == MOVE_TRANSFER && sent == total ? MOVE_RESTORE : phase),
+                               "sent_bytes", (json_int_t)sent, "state_bytes", (json_int_t)total));
+}
+
 void orchestration_on_message(struct control *control, struct session *session,
                               const struct move_key *key, enum move_message type,
                               struct reader *body)
@@ -190,8 +228,11 @@ void orchestration_on_message(struct control *control, struct session *session,
         return;
     }
     expect_progress(orchestration);
-    if (type == MOVE_REPLAY_COMPLETE) {
+    if (type == MOVE_SNAPSHOT_READY || type == MOVE_RESTORE_COMPLETE) {
+        tell_caller(orchestration, type == MOVE_SNAPSHOT_READY ? MOVE_TRANSFER : MOVE_REPLAY, body);
+    } else if (type == MOVE_REPLAY_COMPLETE) {
         move_send(session->connection, MOVE_CUTOVER_NOTIFY, key, NULL, NULL, 0);
+        tell_caller(orchestration, MOVE_CUTOVER, body);
     } else if (type == MOVE_ACTIVATE_ACK) {
         orchestration->activated = true;
     } else if (type == MOVE_CLEANUP_COMPLETE) {

@@ -22,6 +22,10 @@ struct outgoing {
     uint64_t session;      /* that it spoke on, or 0 */
     uint64_t state_bytes;
     uint64_t pause;
+    uint64_t transfer_began;
+    uint64_t bytes_per_s;
+    bool stop_and_copy;
+    json_t *story;
     struct error failure;
     struct timer deadline;
     TAILQ_ENTRY(outgoing) link;
@@ -47,6 +51,7 @@ static void destroy(struct outgoing *outgoing)
     outcome_stop(&outgoing->outcome);
     timer_stop(&control->timers, &outgoing->deadline);
     TAILQ_REMOVE(&control->outgoings, outgoing, link);
+    json_decref(outgoing->story);
     free(outgoing);
 }
 
@@ -54,6 +59,14 @@ void outgoings_free(struct control *control)
 {
     TAILQ_FOREACH_MUTABLE(outgoing, &control->outgoings, link)
         destroy(outgoing);
+}
+
+void outgoings_list(const struct control *control, json_t *stories)
+{
+    const struct outgoing *outgoing;
+
+    TAILQ_FOREACH(outgoing, &control->outgoings, link)
+        json_array_append(stories, outgoing->story);
 }
 
 static struct connection *to_orchestrator(const struct outgoing *outgoing)
@@ -132,6 +145,13 @@ void outgoing_watch_intent(struct control *control, struct tenant *tenant,
     outgoing->tenant = tenant;
     outgoing->target = record->move.target;
     outgoing->orchestrator = record->move.orchestrator;
+    outgoing->bytes_per_s = record->move.bytes_per_s ?: control->config->migration->bytes_per_s;
+    outgoing->stop_and_copy = record->move.stop_and_copy;
+    const struct node_record *target =
+        directory_node(&control->directory, outgoing->target.node_id);
+    outgoing->story = story_begin(control, record->name, control_name(control),
+                                  target ? target->name : NULL, record->move.reason);
+    control->counters.migrations_initiated++;
     TAILQ_INSERT_TAIL(&control->outgoings, outgoing, link);
     control_after(control, &outgoing->deadline, 2 * CALL_TIMEOUT, on_never_started);
 }
@@ -161,32 +181,65 @@ static void on_target_answered(void *argument, json_t *result, const struct erro
     }
     struct order *order = order_for(outgoing, ORDER_MOVE_START);
     order->start.identity = outgoing->tenant->identity;
-    order->start.target = (struct location){outgoing->outcome.key.epoch + 1, outgoing->tenant->life,
-                                            node->node_id, outgoing->target.worker, node->contacts};
+    order->start.target =
+        (struct location){outgoing->outcome.key.epoch + 1, outgoing->tenant->life, 0, node->node_id,
+                          outgoing->target.worker,         node->contacts};
+    order->start.bytes_per_s = outgoing->bytes_per_s;
+    order->start.stop_and_copy = outgoing->stop_and_copy;
+    story_enter(outgoing->story, MOVE_SNAPSHOT);
     order->done = on_started;
     order->argument = control;
     outgoing->state = OUTGOING_RUNNING;
+    outgoing->transfer_began = control_now(control);
     control_order(control, order);
 }
 
-static void ask_target(struct outgoing *outgoing)
+static void on_measured(struct order *order)
 {
-    struct control *control = outgoing->outcome.control;
-    const struct move_key *key = &outgoing->outcome.key;
-    const struct node_record *node = directory_seat_node(&control->directory, &outgoing->target);
+    struct control *control = order->argument;
+    struct outgoing *outgoing = find(control, &order->key);
+    const struct daemon_status *status = ORDER_ITEMS(order, struct daemon_status);
     uint8_t sealed[SEALED_SEED_SIZE];
 
-    timer_stop(&control->timers, &outgoing->deadline);
-    outgoing->state = OUTGOING_ASKING;
+    if (!outgoing || outgoing->state != OUTGOING_ASKING)
+        return;
+    const struct node_record *node = directory_seat_node(&control->directory, &outgoing->target);
     if (!node || !identity_seal(&outgoing->tenant->identity, node->public_key, sealed)) {
         on_target_answered(outgoing, NULL, &(struct error){-ENOTCONN, "it has restarted"});
         return;
     }
     peers_call(control, node, "node.accept",
-               json_pack("{so so so}", "origin", id_to_json(key->origin), "move",
-                         id_to_json(key->id), "sealed_key",
-                         bytes_to_json(sealed, SEALED_SEED_SIZE)),
+               json_pack("{so so so sI sI}", "origin", id_to_json(order->key.origin), "move",
+                         id_to_json(order->key.id), "sealed_key",
+                         bytes_to_json(sealed, sizeof(sealed)), "snapshot_bytes",
+                         (json_int_t)status->snapshot_bytes, "memory_bytes",
+                         (json_int_t)(status->state_charged_bytes + status->ring_used_bytes)),
                CALL_TIMEOUT, on_target_answered, outgoing);
+}
+
+static void ask_target(struct outgoing *outgoing)
+{
+    struct control *control = outgoing->outcome.control;
+    const struct outgoing *other;
+    uint64_t running = 0;
+
+    TAILQ_FOREACH(other, &control->outgoings, link)
+        running += other->state == OUTGOING_ASKING || other->state == OUTGOING_RUNNING;
+    if (running >= control->config->migration->max_outgoing) {
+        abort_move(
+            outgoing,
+            &(struct error){-EBUSY,
+                            "its node is at its max_outgoing moves: try again when one has ended"});
+        return;
+    }
+    timer_stop(&control->timers, &outgoing->deadline);
+    outgoing->state = OUTGOING_ASKING;
+    struct order *order = order_for(outgoing, ORDER_INSPECT);
+    buffer_append(&order->data, &(struct daemon_status){.origin = order->key.origin},
+                  sizeof(struct daemon_status));
+    order->done = on_measured;
+    order->argument = control;
+    control_order(control, order);
 }
 
 /* The intent was stored before TakeSnapshot was sent, so a current directory has it. */
@@ -242,32 +295,53 @@ void outgoings_on_session_ended(struct control *control, const struct session *s
 
 void outgoing_on_report(struct control *control, const struct order *report)
 {
+    static const enum move_message news[] = {
+        [MOVE_TRANSFER] = MOVE_SNAPSHOT_READY, [MOVE_RESTORE] = MOVE_SNAPSHOT_READY,
+        [MOVE_REPLAY] = MOVE_RESTORE_COMPLETE, [MOVE_CUTOVER] = MOVE_REPLAY_COMPLETE,
+        [MOVE_COMPLETE] = MOVE_ACTIVATE_ACK,
+    };
     struct outgoing *outgoing = find(control, &report->key);
     enum move_phase phase = report->progress.phase;
+    WRITER_ON_STACK(fields, 16);
 
     if (!outgoing)
         return;
-    if (phase == MOVE_REPLAY) {
-        tell(outgoing, MOVE_RESTORE_COMPLETE, NULL);
-    } else if (phase == MOVE_CUTOVER) {
-        tell(outgoing, MOVE_REPLAY_COMPLETE, NULL);
-    } else if (phase == MOVE_COMPLETE) {
-        outgoing->state_bytes = report->progress.state_bytes;
-        outgoing->pause = report->progress.pause;
-        tell(outgoing, MOVE_ACTIVATE_ACK, NULL);
-        settle(outgoing, NULL);
-    } else {
+    if (phase > MOVE_COMPLETE) {
         settle(outgoing, &report->error);
+        return;
     }
+    outgoing->state_bytes = report->progress.state_bytes;
+    story_enter(outgoing->story, phase);
+    json_object_update_new(outgoing->story,
+                           json_pack("{sI sI}", "state_bytes", (json_int_t)outgoing->state_bytes,
+                                     "sent_bytes", (json_int_t)report->progress.sent_bytes));
+    if (phase == MOVE_REPLAY)
+        json_object_set_new(
+            outgoing->story, "transfer_us",
+            json_integer(
+                (json_int_t)((control_now(control) - outgoing->transfer_began) / MICROSECOND)));
+    write_u64(&fields, report->progress.sent_bytes);
+    write_u64(&fields, outgoing->state_bytes);
+    tell(outgoing, news[phase], &fields);
+    if (phase != MOVE_COMPLETE)
+        return;
+    outgoing->pause = report->progress.pause;
+    json_object_set_new(outgoing->story, "pause_us",
+                        json_integer((json_int_t)howmany(outgoing->pause, MICROSECOND)));
+    settle(outgoing, NULL);
 }
 
 static void on_settled(struct order *order)
 {
-    struct outgoing *outgoing = find(order->argument, &order->key);
+    struct control *control = order->argument;
+    struct outgoing *outgoing = find(control, &order->key);
     WRITER_ON_STACK(fields, 16);
 
     write_u64(&fields, outgoing->state_bytes);
     write_u64(&fields, outgoing->pause);
+    story_end(control, outgoing->story, order->committed ? NULL : &outgoing->failure);
+    ++*(order->committed ? &control->counters.migrations_completed
+                         : &control->counters.migrations_failed);
     tell(outgoing, order->committed ? MOVE_CLEANUP_COMPLETE : MOVE_MIGRATION_FAILED, &fields);
     destroy(outgoing);
 }
@@ -298,4 +372,16 @@ void outgoing_reconcile(struct control *control, struct tenant *tenant,
     outgoing->tenant = NULL;
     tenant->outgoing = NULL;
     control_order(control, order);
+}
+
+void outgoing_cancel(struct outgoing *outgoing)
+{
+    abort_move(outgoing, &(struct error){-ECANCELED, "it was cancelled"});
+}
+
+bool outgoing_was_cancelled(const struct control *control, const struct move_key *key)
+{
+    const struct outgoing *outgoing = find(control, key);
+
+    return outgoing && outgoing->failure.code == -ECANCELED;
 }

@@ -213,3 +213,25 @@ void store_lose(struct store *store, const struct error *error)
     store->outage = *error;
     store->watcher.unavailable(store->watcher.owner, error);
 }
+
+json_t *store_page(const struct store *store, const char *prefix, const char *after, size_t most)
+{
+    json_t *page = json_array();
+    const char *key;
+    json_t *entry;
+
+    json_object_foreach(store->entries, key, entry) {
+        if (strncmp(key, prefix, strlen(prefix)) != 0)
+            continue;
+        const char *name = key + strlen(prefix);
+        size_t place = json_array_size(page);
+        if (after && strcmp(name, after) <= 0)
+            continue;
+        while (place > 0 && strcmp(json_string_value(json_array_get(page, place - 1)), name) > 0)
+            place--;
+        if (place < most)
+            json_array_insert_new(page, place, json_string(name));
+        json_array_remove(page, most);
+    }
+    return page;
+}

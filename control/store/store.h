@@ -68,6 +68,9 @@ void store_destroy(struct store *store);
 
 /* From the watcher's copy. These give NULL and 0 for a key that is absent. */
 const char *store_value(const struct store *store, const char *key);
+/* The first keys with that prefix that come after `after`, which may be NULL, without the prefix.
+ */
+json_t *store_page(const struct store *store, const char *prefix, const char *after, size_t most);
 int64_t store_revision(const struct store *store, const char *key);
 
 json_t *transaction_create(void);

@@ -21,7 +21,7 @@ static void destroy(struct arrival *arrival)
     timer_stop(&arrival->host->timers, &arrival->deadline);
     map_remove(&arrival->host->arrivals, arrival->key.origin);
     follower_stop(&arrival->follower);
-    daemon_destroy(arrival->follower.daemon);
+    host_bury(arrival->host, arrival->follower.daemon);
     free(arrival);
 }
 
@@ -45,14 +45,19 @@ static void on_deadline(struct timer *timer)
     fail(arrival, &error);
 }
 
-static void enter(struct arrival *arrival, enum move_phase phase)
+static void start_deadline(struct arrival *arrival)
 {
     struct host *host = arrival->host;
 
-    INVARIANT(move_phase_may_become(arrival->phase, phase));
-    arrival->phase = phase;
     timer_start(&host->timers, &arrival->deadline,
                 host->time.now + host->options->move_phase_ms * MILLISECOND, on_deadline);
+}
+
+static void enter(struct arrival *arrival, enum move_phase phase)
+{
+    INVARIANT(move_phase_may_become(arrival->phase, phase));
+    arrival->phase = phase;
+    start_deadline(arrival);
 }
 
 int arrival_expect(struct host *host, const struct order *order, struct error *error)
@@ -126,6 +131,9 @@ static int on_chunk(struct arrival *arrival, struct reader *body, struct error *
         return FAIL(error, -EPROTO, "a chunk is malformed");
     int status = follower_take_chunk(&arrival->follower, &chunk,
                                      arrival->host->options->max_snapshot_bytes, error);
+    /* The source knows how long the whole may take. Here it only must not stall. */
+    if (status == 0)
+        start_deadline(arrival);
     if (status <= 0)
         return status;
     enter(arrival, MOVE_RESTORE);
@@ -159,6 +167,7 @@ static int on_handover(struct arrival *arrival, struct reader *body, struct erro
         return status;
     struct resident *resident =
         resident_create(host, arrival->follower.daemon, arrival->key.epoch + 1);
+    resident->ticket = arrival->key.id;
     arrival->follower.daemon = NULL;
     if (!outlets_read(resident, &outlets)) {
         resident_destroy(resident);

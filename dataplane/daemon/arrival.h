@@ -3,7 +3,7 @@
  *
  * The copy follows the source with its outputs held back. A valid hand-over makes it a waiting
  * resident, which serves once it is sure to be the owner: when the store says so, or when a flow
- * asks for its epoch, which only the source's redirect can have revealed.
+ * shows the move's ticket, which only the source's redirect can have revealed.
  */
 #pragma once
 

@@ -1,9 +1,10 @@
-/* Cutting a snapshot into chunks, and putting it together again. A worker's thread. */
+/* Numbering a snapshot's chunks, and checking them as they come. It holds none. A worker's thread.
+ */
 #pragma once
 
 #include <xxhash.h>
 
-#include "common/buffer.h"
+#include "common/cursor.h"
 #include "common/failure.h"
 
 struct chunk {
@@ -20,9 +21,8 @@ struct chunk {
 
 /* Either end of one snapshot's transfer. All zeros is an idle one. */
 struct transfer {
-    struct buffer bytes;
     struct chunk next; /* the header that the next chunk has */
-    size_t chunk_size;
+    uint64_t bytes;    /* so far */
     XXH3_state_t *hash;
 };
 
@@ -30,18 +30,22 @@ void chunk_write_header(struct writer *writer, const struct chunk *chunk);
 /* The data is the rest of the reader. */
 bool chunk_read(struct reader *reader, struct chunk *chunk);
 
-/* For the sender, once `bytes` holds the snapshot. */
-void transfer_start(struct transfer *transfer, uint64_t generation, size_t chunk_size);
-/* The next chunk, hashed on the way so that no turn of the worker hashes the whole. */
-bool transfer_cut(struct transfer *transfer, struct chunk *chunk);
+/* For the sender. */
+void transfer_start(struct transfer *transfer, uint64_t generation, uint64_t total_bytes,
+                    size_t chunk_size);
+/* Makes the next chunk of these bytes. It hashes on the way, so no turn hashes the whole. */
+struct chunk transfer_cut(struct transfer *transfer, struct reader bytes);
 
-/*
- * For the receiver. Gives 1 when `bytes` holds the whole snapshot, and 0 while it does not.
- * Chunks come in order. A repeat is ignored, and a newer generation evicts the older one, whose
- * chunks then get -ESTALE. Any other error has freed what was collected.
+enum chunk_verdict {
+    CHUNK_IGNORED, /* a repeat, or of a generation that has been replaced or dropped */
+    CHUNK_FIRST,   /* of a new generation, which evicts whatever came before */
+    CHUNK_NEXT,
+};
+
+/* For the receiver. Gives a verdict, or an error that drops the generation. Chunks come in order.
  */
-int transfer_add(struct transfer *transfer, const struct chunk *chunk, size_t limit,
-                 struct error *error);
+int transfer_check(struct transfer *transfer, const struct chunk *chunk, size_t limit,
+                   struct error *error);
 
 static inline bool transfer_is_done(const struct transfer *transfer)
 {

@@ -6,6 +6,7 @@ static void release(struct daemon *daemon)
 {
     map_free_all(&daemon->producers);
     event_log_free(&daemon->outputs);
+    managed_destroy(daemon->managed);
     buffer_free(&daemon->settings);
     free(daemon);
 }
@@ -21,10 +22,13 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
     daemon->outputs.head = chain_genesis(identity_origin(spec->public_key), 0);
     daemon->time = wall;
     daemon->random = seed;
+    daemon->managed_seed = XXH3_64bits_withSeed("keys", 4, seed);
     for (unsigned i = 0; i < MESH_TIMERS_MAX; i++)
         daemon->timers[i] = NEVER;
 
+    daemon->in_create = true;
     int status = spec->kind->create ? spec->kind->create(&daemon->context, &daemon->state) : 0;
+    daemon->in_create = false;
     if (status < 0) {
         error_format(error, -EINVAL, "kind '%s' refused to create '%s': %s", spec->kind->name,
                      spec->name, daemon_failure(daemon, status));

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "common/map.h"
+#include "dataplane/daemon/managed.h"
 #include "dataplane/orders.h"
 #include "dataplane/transport/event_log.h"
 
@@ -31,11 +32,15 @@ struct daemon {
     void *state;
     size_t emit_budget; /* left to this input, and 0 outside one */
     bool in_input;
+    bool in_create;
+    struct managed *managed; /* from its first use */
     struct event_log outputs;
 
     uint64_t position; /* inputs so far */
     uint64_t time;
     uint64_t random;
+    uint64_t managed_seed;
+    uint64_t life_start;              /* the last output before this life */
     uint64_t timers[MESH_TIMERS_MAX]; /* deadlines, or NEVER */
     uint64_t events;
     uint64_t errors;
@@ -60,6 +65,13 @@ const char *daemon_failure(const struct daemon *daemon, int status);
 /* The earliest timer's deadline, or NEVER. */
 uint64_t daemon_next_timer(const struct daemon *daemon, unsigned *timer);
 
+static inline struct managed *daemon_managed(struct daemon *daemon)
+{
+    if (UNLIKELY(!daemon->managed))
+        daemon->managed = managed_create(daemon->managed_seed, daemon->spec.memory_bytes, 0);
+    return daemon->managed;
+}
+
 /* inputs.c */
 /* Takes the part of `state` that is state. */
 struct producer *daemon_admit(struct daemon *daemon, const struct producer *state);
@@ -74,15 +86,13 @@ int daemon_process(struct daemon *daemon, struct producer *producer, struct read
 /* Applies one record of another copy's input log. -EILSEQ means that the copies now differ. */
 int daemon_replay(struct daemon *daemon, struct reader *record);
 
-/* snapshot.c */
+/* For snapshots. */
 #define PRODUCER_WIRE_SIZE 33
 void producer_write(struct writer *writer, const struct producer *producer);
 /* Admits the producer that comes next, unless it is malformed or known already. */
 bool producer_read(struct reader *reader, struct daemon *daemon);
-int daemon_snapshot(struct daemon *daemon, size_t limit, struct buffer *snapshot,
-                    struct error *error);
-/* For a daemon that is fresh from daemon_create(). After a failure, destroy it. */
-int daemon_restore(struct daemon *daemon, const struct buffer *snapshot, struct error *error);
+/* Without what the kind's own snapshot() would add. */
+uint64_t daemon_snapshot_size(const struct daemon *daemon, bool with_ring);
 
 /* runtime.c */
 extern const struct mesh_runtime daemon_runtime;

@@ -8,6 +8,8 @@
 
 #define CHUNK_OVERHEAD (PACKET_OVERHEAD + MESSAGE_HEADER_SIZE + MOVE_KEY_SIZE + CHUNK_HEADER_SIZE)
 
+#define PROGRESS_INTERVAL (100 * MILLISECOND)
+
 struct departure {
     struct resident *resident;
     struct move_key key;
@@ -21,7 +23,11 @@ struct departure {
     bool may_cut_over;
     bool handed_over;
     uint64_t state_bytes;
+    uint64_t bytes_per_s; /* of the snapshot, or 0 */
+    uint64_t started_at;
+    uint64_t reported_at;
     uint64_t frozen_at;
+    struct timer pace;
     struct timer deadline;
     TAILQ_ENTRY(departure) link;
 };
@@ -33,6 +39,7 @@ void departure_discard(struct resident *resident)
     if (!departure)
         return;
     timer_stop(&resident->host->timers, &departure->deadline);
+    timer_stop(&resident->host->timers, &departure->pace);
     TAILQ_REMOVE(&resident->host->departures, departure, link);
     feed_stop(&departure->feed);
     identity_wipe(&departure->identity);
@@ -56,17 +63,41 @@ static void fail(struct departure *departure, const struct error *error)
     resume(resident);
 }
 
+static void report(struct departure *departure, enum move_phase phase)
+{
+    struct host *host = departure->resident->host;
+    struct order *report = order_create(REPORT_SOURCE, host->worker);
+
+    departure->reported_at = host->time.now;
+    report->key = departure->key;
+    report->progress.phase = phase;
+    report->progress.state_bytes = departure->state_bytes;
+    report->progress.sent_bytes =
+        phase == MOVE_TRANSFER ? departure->feed.transfer.bytes : departure->state_bytes;
+    report->progress.pause = host->time.now - departure->frozen_at;
+    host->report(host->output.driver, report);
+}
+
+/* How long that many bytes of the snapshot must take. */
+static uint64_t paced_time(const struct departure *departure, uint64_t bytes)
+{
+    return departure->bytes_per_s
+               ? (uint64_t)((unsigned __int128)bytes * SECOND / departure->bytes_per_s)
+               : 0;
+}
+
 static void on_deadline(struct timer *timer);
 
 static void enter(struct departure *departure, enum move_phase phase)
 {
     struct host *host = departure->resident->host;
     bool last = phase == MOVE_COMPLETE || phase == MOVE_IN_DOUBT;
+    uint64_t allowed = host->options->move_phase_ms * MILLISECOND +
+                       (phase == MOVE_TRANSFER ? paced_time(departure, departure->state_bytes) : 0);
 
     INVARIANT(move_phase_may_become(departure->phase, phase));
     departure->phase = phase;
-    timer_start(&host->timers, &departure->deadline,
-                last ? NEVER : host->time.now + host->options->move_phase_ms * MILLISECOND,
+    timer_start(&host->timers, &departure->deadline, last ? NEVER : host->time.now + allowed,
                 on_deadline);
     if (last) {
         departure->connection = NULL;
@@ -131,18 +162,22 @@ int departure_start(struct resident *resident, const struct order *order, struct
     departure->identity = order->start.identity;
     departure->connection = connection;
     departure->lag_allowed = INPUT_LOG_MAX / 2;
+    departure->bytes_per_s = order->start.bytes_per_s;
+    departure->started_at = host->time.now;
     TAILQ_INSERT_TAIL(&host->departures, departure, link);
 
     enter(departure, MOVE_SNAPSHOT);
-    if (resident->daemon->spec.kind->flags & MESH_KIND_NONDETERMINISTIC)
+    if (order->start.stop_and_copy ||
+        resident->daemon->spec.kind->flags & MESH_KIND_NONDETERMINISTIC)
         freeze(departure);
     if (feed_start(&departure->feed, resident->daemon, host->options->max_snapshot_bytes,
                    MIN(CHUNK_SIZE, connection->probe.settled - CHUNK_OVERHEAD), error) < 0) {
         resume(resident);
         return error->code;
     }
-    departure->state_bytes = departure->feed.snapshot.bytes.length;
+    departure->state_bytes = departure->feed.snapshot.size;
     enter(departure, MOVE_TRANSFER);
+    report(departure, MOVE_TRANSFER);
     inlets_announce_move(resident, target);
     outlets_announce_move(resident, target);
     connection_request_fill(connection);
@@ -151,11 +186,19 @@ int departure_start(struct resident *resident, const struct order *order, struct
 
 enum pressure departure_pressure(const struct departure *departure)
 {
-    size_t lag = feed_lag(&departure->feed);
+    return pressure_of_backlog(feed_lag(&departure->feed) +
+                                   snapshot_backlog(&departure->feed.snapshot),
+                               departure->lag_allowed);
+}
 
-    return lag >= INPUT_LOG_MAX           ? PRESSURE_FULL
-           : lag > departure->lag_allowed ? PRESSURE_HIGH
-                                          : PRESSURE_NONE;
+uint64_t departure_oldest_needed(const struct departure *departure)
+{
+    return departure->feed.snapshot.ring_next;
+}
+
+enum move_phase departure_phase(const struct departure *departure)
+{
+    return departure->phase;
 }
 
 void departure_wake(struct departure *departure)
@@ -175,20 +218,38 @@ static void cut_over_if_close(struct departure *departure)
     connection_request_fill(departure->connection);
 }
 
+static void on_pace(struct timer *timer)
+{
+    connection_request_fill(CONTAINER_OF(timer, struct departure, pace)->connection);
+}
+
 static bool send_chunk(struct departure *departure)
 {
+    struct host *host = departure->resident->host;
+    uint64_t due = departure->started_at + paced_time(departure, departure->feed.transfer.bytes);
     struct chunk chunk;
     WRITER_ON_STACK(fields, CHUNK_HEADER_SIZE);
 
-    INVARIANT(transfer_cut(&departure->feed.snapshot, &chunk));
+    if (due > host->time.now) {
+        timer_start(&host->timers, &departure->pace, due, on_pace);
+        return false;
+    }
+    /* It may have taken what held the daemon back. */
+    if (departure->resident->pressure != PRESSURE_NONE)
+        resident_stir(departure->resident);
+    INVARIANT(feed_next_chunk(&departure->feed, &chunk));
     chunk_write_header(&fields, &chunk);
     move_send(departure->connection, MOVE_SNAPSHOT_READY, &departure->key, &fields, chunk.data,
               chunk.length);
-    if (!transfer_is_done(&departure->feed.snapshot))
-        return true;
-    transfer_free(&departure->feed.snapshot);
-    enter(departure, MOVE_RESTORE);
-    return false;
+    if (transfer_is_done(&departure->feed.transfer)) {
+        snapshot_end(&departure->feed.snapshot);
+        timer_stop(&host->timers, &departure->pace);
+        enter(departure, MOVE_RESTORE);
+    }
+    if (departure->phase == MOVE_RESTORE ||
+        host->time.now >= departure->reported_at + PROGRESS_INTERVAL)
+        report(departure, departure->phase);
+    return departure->phase == MOVE_TRANSFER;
 }
 
 static bool send_inputs(struct departure *departure)
@@ -253,7 +314,7 @@ static void on_restored(struct departure *departure)
 {
     enter(departure, MOVE_REPLAY);
     departure->lag_allowed = MIN(departure->lag_allowed, feed_lag(&departure->feed) + FLOW_CREDIT);
-    host_report_move(departure->resident->host, REPORT_SOURCE, &departure->key, MOVE_REPLAY, NULL);
+    report(departure, MOVE_REPLAY);
     departure_wake(departure);
 }
 
@@ -274,8 +335,7 @@ static void on_replayed(struct departure *departure, struct reader *body)
         MIN(earned, departure->lag_allowed - MIN(departure->lag_allowed, CUTOVER_LAG));
     if (!departure->caught_up && feed_lag(&departure->feed) <= CUTOVER_LAG) {
         departure->caught_up = true;
-        host_report_move(departure->resident->host, REPORT_SOURCE, &departure->key, MOVE_CUTOVER,
-                         NULL);
+        report(departure, MOVE_CUTOVER);
     }
     cut_over_if_close(departure);
     resident_stir(departure->resident);
@@ -283,18 +343,11 @@ static void on_replayed(struct departure *departure, struct reader *body)
 
 static void on_activated(struct departure *departure)
 {
-    struct resident *resident = departure->resident;
-    struct host *host = resident->host;
-    struct order *report = order_create(REPORT_SOURCE, host->worker);
-
     enter(departure, MOVE_COMPLETE);
-    resident_dismiss(resident, &departure->target);
-    host_forward(host, departure->key.origin, &departure->target);
-    report->key = departure->key;
-    report->progress.phase = MOVE_COMPLETE;
-    report->progress.state_bytes = departure->state_bytes;
-    report->progress.pause = host->time.now - departure->frozen_at;
-    host->report(host->output.driver, report);
+    departure->target.ticket = departure->key.id;
+    resident_dismiss(departure->resident, &departure->target);
+    host_forward(departure->resident->host, departure->key.origin, &departure->target);
+    report(departure, MOVE_COMPLETE);
 }
 
 /* A message that its phase does not expect is a repeat, or late, and is ignored. */

@@ -15,6 +15,9 @@ void departure_obey(struct resident *resident, const struct order *order);
 void departure_discard(struct resident *resident);
 
 enum pressure departure_pressure(const struct departure *departure);
+/* The oldest output that the snapshot has yet to take, or UINT64_MAX. */
+uint64_t departure_oldest_needed(const struct departure *departure);
+enum move_phase departure_phase(const struct departure *departure);
 /* The daemon may have logged more inputs. */
 void departure_wake(struct departure *departure);
 

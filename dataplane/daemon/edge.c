@@ -1,4 +1,5 @@
 /* The outlets that feed other daemons. An edge keeps trying until it is removed. */
+#include "common/log.h"
 #include "dataplane/daemon/outlet.h"
 
 #define RETRY_FIRST (200 * MICROSECOND)
@@ -40,6 +41,7 @@ static void connect_edge(struct outlet *edge)
                   .upstream = resident_origin(resident),
                   .from = edge->position + 1,
                   .life = edge->route.life,
+                  .ticket = edge->route.ticket,
                   .upstream_life = resident->daemon->spec.life,
               });
 }
@@ -59,9 +61,13 @@ static void on_ended(struct flow *flow, enum flow_end reason, const struct locat
 {
     struct outlet *edge = CONTAINER_OF(flow, struct outlet, flow);
 
+    if (reason == FLOW_END_LIMIT && edge->tries == 0)
+        log_warning("'%s' is held back: the daemon that it feeds is at its max_producers",
+                    edge->resident->daemon->spec.name);
     if (!location ||
         !reroute(edge, &(struct edge_route){edge->route.id, edge->route.origin, location->epoch,
-                                            location->life, location->node_id, location->worker}))
+                                            location->life, location->node_id, location->worker,
+                                            location->ticket}))
         retry_later(edge);
 }
 

@@ -4,11 +4,10 @@ int feed_start(struct feed *feed, struct daemon *daemon, size_t snapshot_limit, 
                struct error *error)
 {
     INVARIANT(!daemon->inputs);
-    *feed = (struct feed){.daemon = daemon};
-    int status = daemon_snapshot(daemon, snapshot_limit, &feed->snapshot.bytes, error);
-    if (status < 0)
-        return status;
-    transfer_start(&feed->snapshot, daemon->position, chunk_size);
+    *feed = (struct feed){.daemon = daemon, .chunk_size = chunk_size};
+    if (snapshot_begin(&feed->snapshot, daemon, SNAPSHOT_MOVE, snapshot_limit, error) < 0)
+        return error->code;
+    transfer_start(&feed->transfer, daemon->position, feed->snapshot.size, chunk_size);
     daemon->inputs = &feed->inputs;
     return 0;
 }
@@ -17,9 +16,18 @@ void feed_stop(struct feed *feed)
 {
     if (feed->daemon)
         feed->daemon->inputs = NULL;
-    transfer_free(&feed->snapshot);
+    transfer_free(&feed->transfer);
     event_log_free(&feed->inputs);
-    *feed = (struct feed){0};
+    snapshot_end(&feed->snapshot);
+    *feed = (struct feed){.snapshot = feed->snapshot};
+}
+
+bool feed_next_chunk(struct feed *feed, struct chunk *chunk)
+{
+    if (transfer_is_done(&feed->transfer))
+        return false;
+    *chunk = transfer_cut(&feed->transfer, snapshot_read(&feed->snapshot, feed->chunk_size));
+    return true;
 }
 
 bool feed_next_inputs(struct feed *feed, struct batch *batch)
@@ -36,15 +44,25 @@ bool feed_confirm(struct feed *feed, uint64_t sequence, uint64_t bytes)
     return true;
 }
 
+/* The kind sees nothing of the snapshot until the last chunk has matched the digest. */
 int follower_take_chunk(struct follower *follower, const struct chunk *chunk, size_t limit,
                         struct error *error)
 {
-    int status = transfer_add(&follower->snapshot, chunk, limit, error);
+    struct restorer *restorer = &follower->restorer;
+    int verdict = transfer_check(&follower->transfer, chunk, limit, error);
 
-    if (status <= 0)
-        return status == -ESTALE ? 0 : status;
-    status = daemon_restore(follower->daemon, &follower->snapshot.bytes, error);
-    transfer_free(&follower->snapshot);
+    if (verdict <= CHUNK_IGNORED)
+        return verdict;
+    if (verdict == CHUNK_FIRST) {
+        restorer_free(restorer);
+        *restorer = (struct restorer){.daemon = follower->daemon, .limit = limit};
+    }
+    if (restorer_feed(restorer, chunk->data, chunk->length, error) < 0)
+        return error->code;
+    if (!transfer_is_done(&follower->transfer))
+        return 0;
+    int status = restorer_finish(restorer, true, error);
+    restorer_free(restorer);
     return status < 0 ? status : 1;
 }
 
@@ -80,5 +98,6 @@ int follower_take_inputs(struct follower *follower, const struct batch *batch, u
 
 void follower_stop(struct follower *follower)
 {
-    transfer_free(&follower->snapshot);
+    transfer_free(&follower->transfer);
+    restorer_free(&follower->restorer);
 }

@@ -6,20 +6,23 @@
 #pragma once
 
 #include "dataplane/daemon/chunks.h"
-#include "dataplane/daemon/daemon.h"
+#include "dataplane/daemon/snapshot.h"
 
 struct feed {
     struct daemon *daemon;
-    struct transfer snapshot;
+    struct snapshot snapshot;
+    struct transfer transfer;
+    size_t chunk_size;
     struct event_log inputs;
     struct log_cursor cursor;
     uint64_t replayed; /* bytes of the log that the follower has confirmed */
 };
 
-/* Takes the snapshot and starts the log. After a failure too, call feed_stop(). */
+/* Begins the snapshot and starts the log. After a failure too, call feed_stop(). */
 int feed_start(struct feed *feed, struct daemon *daemon, size_t snapshot_limit, size_t chunk_size,
                struct error *error);
 void feed_stop(struct feed *feed);
+bool feed_next_chunk(struct feed *feed, struct chunk *chunk);
 bool feed_next_inputs(struct feed *feed, struct batch *batch);
 /* The follower has replayed `bytes` of the log, up to record `sequence`. False if it cannot have.
  */
@@ -33,7 +36,8 @@ static inline size_t feed_lag(const struct feed *feed)
 
 struct follower {
     struct daemon *daemon; /* fresh from daemon_create(), and the caller's to destroy */
-    struct transfer snapshot;
+    struct transfer transfer;
+    struct restorer restorer;
     uint64_t sequence; /* of the last record replayed */
     uint64_t bytes;
 };

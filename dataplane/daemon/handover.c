@@ -4,7 +4,7 @@
 
 #define SIGNING_CONTEXT "meshplane hand-over 1"
 #define ADDRESS_SIZE (sizeof(SIGNING_CONTEXT) + MOVE_KEY_SIZE + 9)
-#define STATE_SIZE (8 * (5 + MESH_TIMERS_MAX))
+#define STATE_SIZE (8 * (6 + MESH_TIMERS_MAX))
 
 static void write_address(struct writer *writer, const struct move_key *key, uint64_t node_id,
                           unsigned worker)
@@ -22,6 +22,7 @@ static void write_state(struct writer *writer, const struct daemon *daemon)
     write_u64(writer, daemon->outputs.head.hash);
     write_u64(writer, daemon->outputs.horizon);
     write_u64(writer, daemon->random);
+    write_u64(writer, managed_charge(daemon->managed));
     for (unsigned i = 0; i < MESH_TIMERS_MAX; i++)
         write_u64(writer, daemon->timers[i]);
 }

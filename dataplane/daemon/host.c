@@ -3,12 +3,15 @@
 
 #include "common/heap.h"
 #include "dataplane/daemon/arrival.h"
+#include "dataplane/daemon/checkpoint.h"
 #include "dataplane/daemon/departure.h"
 #include "dataplane/daemon/inlet.h"
 #include "dataplane/daemon/outlet.h"
 
 /* After this, every node's directory has long had the news. */
 #define FORWARD_LIFETIME (60 * SECOND)
+
+#define DIGGING_PAUSE (500 * MICROSECOND)
 
 struct forward {
     struct host *host;
@@ -38,6 +41,28 @@ void host_forward(struct host *host, uint64_t origin, const struct location *loc
     forward->location = *location;
     timer_start(&host->timers, &forward->expiry, host->time.now + FORWARD_LIFETIME,
                 on_forward_expired);
+}
+
+static void dig(struct timer *timer)
+{
+    struct host *host = CONTAINER_OF(timer, struct host, gravedigger);
+    struct managed *managed = STAILQ_FIRST(&host->graves);
+
+    STAILQ_REMOVE_HEAD(&host->graves, grave_link);
+    if (!managed_destroy_some(managed))
+        STAILQ_INSERT_HEAD(&host->graves, managed, grave_link);
+    if (!STAILQ_EMPTY(&host->graves))
+        timer_start(&host->timers, timer, host->time.now + DIGGING_PAUSE, dig);
+}
+
+void host_bury(struct host *host, struct daemon *daemon)
+{
+    if (daemon && daemon->managed) {
+        STAILQ_INSERT_TAIL(&host->graves, daemon->managed, grave_link);
+        daemon->managed = NULL;
+        timer_start(&host->timers, &host->gravedigger, host->time.now + DIGGING_PAUSE, dig);
+    }
+    daemon_destroy(daemon);
 }
 
 struct connection *host_reach(const struct host *host, uint64_t node_id, unsigned worker)
@@ -74,7 +99,9 @@ static void on_flow_request(void *owner, struct connection *connection, uint32_t
     } else if (!resident || resident->epoch != request->epoch ||
                resident->daemon->spec.life != request->life) {
         flow_refuse(connection, id, FLOW_END_UNKNOWN, NULL);
-    } else if (resident->state == RESIDENT_FROZEN) {
+    } else if (resident->state == RESIDENT_FROZEN ||
+               (resident->state == RESIDENT_WAITING &&
+                (!resident->ticket || resident->ticket != request->ticket))) {
         flow_refuse(connection, id, FLOW_END_BUSY, NULL);
     } else {
         if (resident->state == RESIDENT_WAITING)
@@ -149,6 +176,7 @@ void host_init(struct host *host)
     lane_init(&host->lane);
     TAILQ_INIT(&host->stirred);
     TAILQ_INIT(&host->departures);
+    STAILQ_INIT(&host->graves);
 }
 
 void host_free(struct host *host)
@@ -160,7 +188,10 @@ void host_free(struct host *host)
         resident_destroy(resident);
     map_free(&residents);
     arrivals_free(host);
+    revivals_free(host);
     lane_free(&host->lane);
+    while (!STAILQ_EMPTY(&host->graves))
+        dig(&host->gravedigger);
     map_free_all(&host->forwards);
     map_free_all(&host->routes);
     timers_free(&host->timers);
@@ -177,5 +208,5 @@ uint64_t host_turn(struct host *host)
         resident_settle(resident);
     }
     uint64_t lane_due = lane_turn(&host->lane, host->time.now);
-    return MIN(lane_due, timers_next(&host->timers));
+    return TAILQ_EMPTY(&host->stirred) ? MIN(lane_due, timers_next(&host->timers)) : host->time.now;
 }

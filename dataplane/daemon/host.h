@@ -17,6 +17,8 @@ struct host {
     struct packet_output output;
     /* Takes a report, or an order that has been carried out. */
     void (*report)(void *driver, struct order *report);
+    /* Only for telling which daemons are busy. May be NULL. */
+    uint64_t (*stopwatch)(void);
 
     struct counters counters;
     struct moment time; /* which the driver keeps current */
@@ -24,10 +26,14 @@ struct host {
     struct timers timers;
     struct map residents; /* by origin */
     struct map arrivals;  /* daemons on their way here, by origin */
+    struct map revivals;  /* daemons being restored from a checkpoint, by origin */
     struct map forwards;  /* where daemons went that left lately, by origin */
     struct map routes;    /* the session to use, by node id */
     TAILQ_HEAD(, resident) stirred;
     TAILQ_HEAD(, departure) departures;
+    STAILQ_HEAD(, managed) graves; /* freed a little in each turn */
+    struct timer gravedigger;
+    uint64_t inputs; /* batches and timers so far */
 };
 
 /* The caller has filled in the fields above `counters`, and zeroed the rest. */
@@ -46,6 +52,9 @@ void host_obey(struct host *host, struct order *order);
 uint64_t host_turn(struct host *host);
 
 /* For the host's parts. */
+struct daemon;
+/* Like daemon_destroy(), but a large state does not hold the worker up. */
+void host_bury(struct host *host, struct daemon *daemon);
 struct connection *host_reach(const struct host *host, uint64_t node_id, unsigned worker);
 /* For a while, sends whoever asks for the daemon on to `location`. */
 void host_forward(struct host *host, uint64_t origin, const struct location *location);

@@ -116,14 +116,16 @@ static int process(struct inlet *inlet, struct reader *records)
     struct daemon *daemon = resident->daemon;
     struct host *host = resident->host;
     uint64_t before = daemon->events;
+    uint64_t started_at = resident_start_timing(resident);
     int status = 0;
 
     while (status == 0 && records->left && resident->pressure != PRESSURE_FULL) {
         status = daemon_process(daemon, inlet->producer, records, REVIEW_BYTES, host->time.wall);
         if (UNLIKELY(daemon->outputs.end - resident->reviewed >= REVIEW_BYTES ||
-                     resident->departure))
+                     resident->departure || resident->checkpoint))
             resident_review(resident);
     }
+    resident_stop_timing(resident, started_at);
     host->counters.events += daemon->events - before;
     if (UNLIKELY(status == 0 && records->left)) {
         inlet->deferred = true;
@@ -206,7 +208,11 @@ static struct producer *claim(struct resident *resident, const struct flow_reque
     }
     if (!producer->upstream)
         TAILQ_REMOVE(&resident->idle, producer, idle_link);
-    return producer;
+    if (request->flags & FLOW_RESUME || producer->position >= fresh.position)
+        return producer;
+    /* The daemon is back at a checkpoint, and the producer no longer has what came after that. */
+    daemon_forget(daemon, producer);
+    return daemon_admit(daemon, &fresh);
 }
 
 void inlet_open(struct resident *resident, struct connection *connection, uint32_t id,

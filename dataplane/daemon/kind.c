@@ -86,6 +86,22 @@ int kinds_add_filters(struct kinds *kinds, const struct mesh_filters *filters, c
     return 0;
 }
 
+static int add_policy(struct kinds *kinds, const struct mesh_policy *policy, const char *source,
+                      struct error *error)
+{
+    struct mesh_policy copy = {0};
+
+    memcpy(&copy, policy, MIN(policy->size, sizeof(copy)));
+    if (copy.abi != MESH_POLICY_ABI_VERSION || !copy.id || !copy.decide)
+        return FAIL(error, -ENOSYS, "cannot load %s: its policy needs ABI %d, an id and decide()",
+                    source, MESH_POLICY_ABI_VERSION);
+    if (kinds->policy_count == POLICIES_MAX)
+        return FAIL(error, -ENOSPC, "cannot load %s: a node holds at most %d policies", source,
+                    POLICIES_MAX);
+    kinds->policies[kinds->policy_count++] = copy;
+    return 0;
+}
+
 static int load_file(struct kinds *kinds, const char *folder, const char *name, struct error *error)
 {
     char path[PATH_MAX + NAME_MAX + 1];
@@ -96,10 +112,12 @@ static int load_file(struct kinds *kinds, const char *folder, const char *name, 
         return FAIL(error, -EINVAL, "cannot load a plugin: %s", dlerror());
     const struct mesh_kind *kind = dlsym(library, "mesh_kind");
     const struct mesh_filters *filters = dlsym(library, "mesh_filters");
-    if (!kind && !filters)
-        return FAIL(error, -EINVAL, "cannot load %s: it has no MESH_KIND() or MESH_FILTERS()",
-                    path);
-    if (filters && kinds_add_filters(kinds, filters, path, error) < 0)
+    const struct mesh_policy *policy = dlsym(library, "mesh_policy");
+    if (!kind && !filters && !policy)
+        return FAIL(error, -EINVAL,
+                    "cannot load %s: it has no MESH_KIND(), MESH_FILTERS() or MESH_POLICY()", path);
+    if ((filters && kinds_add_filters(kinds, filters, path, error) < 0) ||
+        (policy && add_policy(kinds, policy, path, error) < 0))
         return error->code;
     return kind ? kinds_add(kinds, kind, path, error) : 0;
 }

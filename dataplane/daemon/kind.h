@@ -3,6 +3,7 @@
 
 #include <meshplane/daemon.h>
 #include <meshplane/placement.h>
+#include <meshplane/policy.h>
 
 #include "common/bounds.h"
 #include "common/failure.h"
@@ -14,6 +15,8 @@ struct kinds {
     /* The placement filters that the same plugins hold. */
     unsigned filter_count;
     struct mesh_filter filters[FILTERS_MAX];
+    unsigned policy_count;
+    struct mesh_policy policies[POLICIES_MAX];
 };
 
 /* `source` names the kind's file in messages. */

@@ -3,7 +3,9 @@
 
 #include "common/heap.h"
 #include "dataplane/daemon/arrival.h"
+#include "dataplane/daemon/checkpoint.h"
 #include "dataplane/daemon/departure.h"
+#include "dataplane/daemon/inspect.h"
 #include "dataplane/daemon/outlet.h"
 
 static void set_route(struct host *host, const struct order *order)
@@ -19,44 +21,10 @@ static void spawn(struct host *host, struct order *order)
     INVARIANT(!map_get(&host->residents, order->key.origin));
     struct daemon *daemon = daemon_create(&order->daemon.spec, &order->data, order->daemon.seed,
                                           host->time.wall, &order->error);
-    if (daemon)
+    if (daemon && order->daemon.has_checkpoint)
+        revival_begin(host, daemon, order->key.epoch);
+    else if (daemon)
         resident_create(host, daemon, order->key.epoch);
-}
-
-static void inspect(const struct host *host, struct order *order)
-{
-    struct daemon_status *statuses = ORDER_ITEMS(order, struct daemon_status);
-
-    for (size_t i = 0; i < ORDER_ITEM_COUNT(order, struct daemon_status); i++) {
-        const struct resident *resident = map_get(&host->residents, statuses[i].origin);
-        if (resident)
-            resident_inspect(resident, &statuses[i]);
-    }
-}
-
-static void list_horizon(const struct daemon *daemon, struct order *order)
-{
-    MAP_FOREACH(struct producer, producer, &daemon->producers) {
-        struct horizon_entry entry = {producer->upstream, producer->position};
-        if (producer->observed && ORDER_ITEM_COUNT(order, entry) < HORIZON_SHOWN_MAX)
-            buffer_append(&order->data, &entry, sizeof(entry));
-    }
-}
-
-static void count(struct host *host, struct order *order)
-{
-    buffer_append(&order->data, &host->counters, sizeof(host->counters));
-    for (uint32_t i = 0; i < host->lane.sessions.capacity; i++) {
-        const struct map_slot *slot = &host->lane.sessions.slots[i];
-        struct path_status status = {.session = slot->key};
-        const struct connection *connection;
-        if (!slot->value)
-            continue;
-        for (unsigned lane = 0; (connection = lane_connection(&host->lane, slot->key, lane));
-             lane++)
-            status.packet_size = MAX(status.packet_size, connection->probe.size);
-        buffer_append(&order->data, &status, sizeof(status));
-    }
 }
 
 /* An order for another epoch than the daemon's is late, and is not carried out. */
@@ -81,7 +49,18 @@ static void obey_for_daemon(struct host *host, struct order *order)
                           ORDER_ITEM_COUNT(order, struct edge_route));
         break;
     case ORDER_HORIZON:
-        list_horizon(resident->daemon, order);
+        inspect_horizon(resident->daemon, order);
+        break;
+    case ORDER_STATE_GET:
+        inspect_key(resident->daemon, order);
+        break;
+    case ORDER_STATE_LIST:
+        inspect_entries(resident->daemon, order);
+        break;
+    case ORDER_CHECKPOINT_BEGIN:
+    case ORDER_CHECKPOINT_READ:
+    case ORDER_CHECKPOINT_END:
+        checkpoint_obey(resident, order);
         break;
     case ORDER_MOVE_START:
         departure_start(resident, order, &order->error);
@@ -108,13 +87,23 @@ void host_obey(struct host *host, struct order *order)
         spawn(host, order);
         break;
     case ORDER_INSPECT:
-        inspect(host, order);
+        inspect_daemons(host, order);
         break;
     case ORDER_COUNTERS:
-        count(host, order);
+        inspect_counters(host, order);
         break;
     case ORDER_LOAD:
         order->busy_ns = host->counters.busy_ns;
+        break;
+    case ORDER_BUSIEST:
+        inspect_busiest(host, order);
+        break;
+    case ORDER_RESTORE:
+        revival_feed(host, order);
+        break;
+    case ORDER_REMOVE:
+        revival_cancel(host, &order->key);
+        obey_for_daemon(host, order);
         break;
     case ORDER_MOVE_EXPECT:
         arrival_expect(host, order, &order->error);

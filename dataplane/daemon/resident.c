@@ -1,6 +1,7 @@
 #include "dataplane/daemon/resident.h"
 
 #include "common/heap.h"
+#include "dataplane/daemon/checkpoint.h"
 #include "dataplane/daemon/departure.h"
 #include "dataplane/daemon/inlet.h"
 #include "dataplane/daemon/outlet.h"
@@ -31,13 +32,14 @@ void resident_destroy(struct resident *resident)
     struct host *host = resident->host;
 
     departure_discard(resident);
+    checkpoint_discard(resident);
     resident_dismiss(resident, NULL);
     timer_stop(&host->timers, &resident->alarm);
     timer_stop(&host->timers, &resident->expiry);
     if (resident->stirred)
         TAILQ_REMOVE(&host->stirred, resident, stirred_link);
     map_remove(&host->residents, resident_origin(resident));
-    daemon_destroy(resident->daemon);
+    host_bury(host, resident->daemon);
     free(resident);
 }
 
@@ -64,20 +66,39 @@ void resident_dismiss(struct resident *resident, const struct location *location
     outlets_close(resident, reason, location);
 }
 
-void resident_review(struct resident *resident)
+enum pressure pressure_of_backlog(size_t bytes, size_t allowed)
+{
+    return bytes >= INPUT_LOG_MAX ? PRESSURE_FULL : bytes > allowed ? PRESSURE_HIGH : PRESSURE_NONE;
+}
+
+/* A snapshot keeps old outputs too, but only briefly, so that is no reason to wait at once. */
+static enum pressure trim_ring(struct resident *resident)
 {
     struct event_log *outputs = &resident->daemon->outputs;
     size_t ring_bytes = resident->daemon->spec.ring_bytes;
-    enum pressure pressure = PRESSURE_NONE;
+    uint64_t for_readers = outlets_oldest_needed(resident);
+    uint64_t for_move =
+        resident->departure ? departure_oldest_needed(resident->departure) : UINT64_MAX;
 
-    resident->reviewed = outputs->end;
+    if (!event_log_trim(outputs, MIN(for_readers, for_move), ring_bytes))
+        return PRESSURE_NONE;
+    size_t excess = event_log_size(outputs) - ring_bytes;
+    if (for_move < for_readers)
+        return pressure_of_backlog(excess, INPUT_LOG_MAX / 2);
+    return excess > RING_OVERDRAFT ? PRESSURE_FULL : PRESSURE_HIGH;
+}
+
+void resident_review(struct resident *resident)
+{
+    resident->reviewed = resident->daemon->outputs.end;
     if (resident->state != RESIDENT_SERVING)
         return;
-    if (event_log_trim(outputs, outlets_oldest_needed(resident), ring_bytes))
-        pressure =
-            event_log_size(outputs) > ring_bytes + RING_OVERDRAFT ? PRESSURE_FULL : PRESSURE_HIGH;
+    enum pressure pressure = trim_ring(resident);
     if (UNLIKELY(resident->departure))
         pressure = MAX(pressure, departure_pressure(resident->departure));
+    if (UNLIKELY(resident->checkpoint))
+        pressure = MAX(pressure, pressure_of_backlog(snapshot_backlog(resident->checkpoint),
+                                                     INPUT_LOG_MAX / 2));
     if (pressure == PRESSURE_NONE && resident->pressure != PRESSURE_NONE)
         inlets_wake(resident);
     resident->pressure = pressure;
@@ -91,8 +112,11 @@ static void on_alarm(struct timer *alarm)
     unsigned timer;
 
     if (resident->pressure == PRESSURE_NONE &&
-        daemon_next_timer(daemon, &timer) <= MAX(wall, daemon->time))
+        daemon_next_timer(daemon, &timer) <= MAX(wall, daemon->time)) {
+        uint64_t started_at = resident_start_timing(resident);
         daemon_fire(daemon, timer, wall);
+        resident_stop_timing(resident, started_at);
+    }
     resident_stir(resident);
 }
 
@@ -136,5 +160,9 @@ void resident_inspect(const struct resident *resident, struct daemon_status *sta
     status->producers = daemon->producers.count;
     status->producers_attached = resident->inlet_count;
     status->subscribers = outlets_count_subscribers(resident);
+    status->state_entries = daemon->managed ? daemon->managed->count : 0;
+    status->state_bytes = daemon->managed ? daemon->managed->bytes : 0;
+    status->state_charged_bytes = managed_charge(daemon->managed);
+    status->snapshot_bytes = daemon_snapshot_size(daemon, true);
     status->held_back = resident->state == RESIDENT_SERVING && resident->pressure != PRESSURE_NONE;
 }

@@ -32,6 +32,7 @@ struct resident {
     struct host *host;
     struct daemon *daemon;
     uint64_t epoch;
+    uint64_t ticket; /* of the move that brought it, or 0 */
     enum resident_state state;
     enum pressure pressure;
     uint64_t reviewed; /* the end of the output log at the last review */
@@ -42,6 +43,10 @@ struct resident {
     unsigned inlet_count;
     unsigned outlet_count;
     struct departure *departure;
+    struct snapshot *checkpoint; /* that the control core is reading */
+    uint64_t checkpoint_id;
+    bool is_quick; /* its last timed input was, so only some are timed */
+    uint64_t busy; /* sampled time in the kind, since the control core last asked */
 
     struct timer alarm; /* the daemon's next timer */
     struct timer expiry;
@@ -61,6 +66,8 @@ void resident_serve(struct resident *resident);
 void resident_freeze(struct resident *resident);
 /* Ends every flow: they are sent on to `location`, or with NULL told to look the daemon up. */
 void resident_dismiss(struct resident *resident, const struct location *location);
+/* For what a follower or a checkpoint has yet to take. */
+enum pressure pressure_of_backlog(size_t bytes, size_t allowed);
 /* Trims the output ring, and works out the pressure. */
 void resident_review(struct resident *resident);
 /* Passes on what has happened since it was stirred. Once a turn, however many batches came. */
@@ -73,4 +80,26 @@ static inline void resident_stir(struct resident *resident)
         return;
     resident->stirred = true;
     TAILQ_INSERT_TAIL(&resident->host->stirred, resident, stirred_link);
+}
+
+#define QUICK_INPUT (5 * MICROSECOND)
+#define QUICK_SAMPLING_BITS 4
+
+/* Gives 0 if this input is not timed. Reading the clock would be a notable part of a quick one. */
+static inline uint64_t resident_start_timing(struct resident *resident)
+{
+    struct host *host = resident->host;
+    /* A multiplier with no short period, so that no rhythm of inputs escapes the sampling. */
+    uint64_t lot = ++host->inputs * UINT64_C(0x9e3779b97f4a7c15) >> (64 - QUICK_SAMPLING_BITS);
+
+    return host->stopwatch && (!resident->is_quick || lot == 0) ? host->stopwatch() : 0;
+}
+
+static inline void resident_stop_timing(struct resident *resident, uint64_t started_at)
+{
+    if (!started_at)
+        return;
+    uint64_t time = resident->host->stopwatch() - started_at;
+    resident->busy += resident->is_quick ? time << QUICK_SAMPLING_BITS : time;
+    resident->is_quick = time < QUICK_INPUT;
 }

@@ -113,6 +113,67 @@ static int fail(struct mesh_context *context, int code, const char *reason)
     return code < 0 ? code : -EINVAL;
 }
 
+static const void *state_get(struct mesh_context *context, const void *key, size_t key_length,
+                             size_t *length)
+{
+    const struct managed *managed = daemon_of(context)->managed;
+    const struct record *record = managed ? managed_get(managed, key ? key : "", key_length) : NULL;
+
+    if (length)
+        *length = record ? record->value_length : 0;
+    return record ? record->value : NULL;
+}
+
+static int write_state(struct daemon *daemon, const void *key, size_t key_length, size_t length,
+                       const void *value, void **place)
+{
+    if (UNLIKELY(!daemon->in_input && !daemon->in_create))
+        return -EPERM;
+    if (UNLIKELY(key_length > MESH_STATE_KEY_MAX || length > MESH_STATE_VALUE_MAX))
+        return -EMSGSIZE;
+    if (LIKELY(managed_write(daemon_managed(daemon), key ? key : "", key_length, length, value,
+                             place) == 0))
+        return 0;
+    return fail(&daemon->context, -ENOSPC,
+                "its state is at its memory limit: spawn it with a higher --memory");
+}
+
+static int state_put(struct mesh_context *context, const void *key, size_t key_length,
+                     const void *value, size_t length)
+{
+    void *place;
+
+    return write_state(daemon_of(context), key, key_length, length, value, &place);
+}
+
+static int state_update(struct mesh_context *context, const void *key, size_t key_length,
+                        size_t length, void **value)
+{
+    return write_state(daemon_of(context), key, key_length, length, NULL, value);
+}
+
+static int state_delete(struct mesh_context *context, const void *key, size_t key_length)
+{
+    struct daemon *daemon = daemon_of(context);
+
+    if (!daemon->in_input && !daemon->in_create)
+        return -EPERM;
+    return daemon->managed ? managed_delete(daemon->managed, key ? key : "", key_length) : -ENOENT;
+}
+
+static int state_next(struct mesh_context *context, struct mesh_cursor *cursor,
+                      struct mesh_bytes *key, struct mesh_bytes *value)
+{
+    const struct managed *managed = daemon_of(context)->managed;
+    const struct record *record = managed ? managed_next(managed, cursor) : NULL;
+
+    if (!record)
+        return 0;
+    *key = (struct mesh_bytes){record_key_of(record), record->key_length};
+    *value = (struct mesh_bytes){record->value, record->value_length};
+    return 1;
+}
+
 const struct mesh_runtime daemon_runtime = {
     .size = sizeof(struct mesh_runtime),
     .emit = emit,
@@ -124,4 +185,9 @@ const struct mesh_runtime daemon_runtime = {
     .setting = setting,
     .save = save,
     .fail = fail,
+    .state_get = state_get,
+    .state_put = state_put,
+    .state_update = state_update,
+    .state_delete = state_delete,
+    .state_next = state_next,
 };

@@ -1,78 +1,39 @@
-/* A daemon's whole state as bytes. docs/protocol.md has the layout. */
-#include "dataplane/daemon/daemon.h"
+/* Making a snapshot. */
+#include "dataplane/daemon/snapshot.h"
 
-#define SNAPSHOT_VERSION 1
-#define SCALARS_SIZE (4 + 8 * (12 + MESH_TIMERS_MAX))
+#define SCAN_STEPS_MAX 256 /* in one read, while looking for changes */
 
-void producer_write(struct writer *writer, const struct producer *producer)
+static void write_change(struct buffer *buffer, const void *key, uint32_t key_length,
+                         const void *value, uint32_t value_length)
 {
-    write_u64(writer, producer->id);
-    write_u64(writer, producer->upstream);
-    write_u64(writer, producer->upstream_life);
-    write_u64(writer, producer->position);
-    write_u8(writer, producer->observed);
+    size_t value_bytes = value_length == CHANGE_DELETES ? 0 : value_length;
+    struct writer writer = buffer_extend(buffer, CHANGE_HEADER_SIZE + key_length + value_bytes);
+
+    write_u32(&writer, key_length);
+    write_u32(&writer, value_length);
+    write_bytes(&writer, key, key_length);
+    write_bytes(&writer, value, value_bytes);
 }
 
-bool producer_read(struct reader *reader, struct daemon *daemon)
+static void take_record(struct scan *scan, const struct record *record)
 {
-    struct producer producer = {.id = read_u64(reader)};
-
-    producer.upstream = read_u64(reader);
-    producer.upstream_life = read_u64(reader);
-    producer.position = read_u64(reader);
-    producer.observed = read_u8(reader);
-    return !reader->failed && !map_get(&daemon->producers, producer.id) &&
-           daemon_admit(daemon, &producer);
+    write_change(CONTAINER_OF(scan, struct snapshot, scan)->changes, record_key_of(record),
+                 record->key_length, record->value, record->value_length);
 }
 
-static void write_scalars(struct writer *writer, const struct daemon *daemon)
+static int save_opaque(struct snapshot *snapshot, size_t limit, struct error *error)
 {
-    write_u32(writer, SNAPSHOT_VERSION);
-    write_u64(writer, daemon->outputs.head.origin);
-    write_u64(writer, daemon->outputs.head.sequence);
-    write_u64(writer, daemon->outputs.head.hash);
-    write_u64(writer, daemon->outputs.horizon);
-    write_u64(writer, daemon->position);
-    write_u64(writer, daemon->time);
-    write_u64(writer, daemon->random);
-    write_u64(writer, daemon->events);
-    write_u64(writer, daemon->errors);
-    write_u64(writer, daemon->timers_fired);
-    for (unsigned i = 0; i < MESH_TIMERS_MAX; i++)
-        write_u64(writer, daemon->timers[i]);
-    write_u64(writer, daemon->producers.count);
-    write_u64(writer, event_log_size(&daemon->outputs));
-}
-
-static void write_runtime_state(struct writer *writer, struct daemon *daemon)
-{
-    struct log_cursor cursor = {0};
-    struct batch batch;
-
-    write_scalars(writer, daemon);
-    MAP_FOREACH(struct producer, producer, &daemon->producers)
-        producer_write(writer, producer);
-    while (event_log_next(&daemon->outputs, &cursor, &batch))
-        write_bytes(writer, batch.records.at - BATCH_HEADER_SIZE, batch_size(&batch));
-}
-
-int daemon_snapshot(struct daemon *daemon, size_t limit, struct buffer *snapshot,
-                    struct error *error)
-{
+    struct daemon *daemon = snapshot->daemon;
     const struct mesh_kind *kind = daemon->spec.kind;
-    size_t size = SCALARS_SIZE + (size_t)daemon->producers.count * PRODUCER_WIRE_SIZE +
-                  event_log_size(&daemon->outputs);
     uint64_t random = daemon->random;
     int status = 0;
 
-    daemon->saving_overflowed = size > limit;
-    if (!daemon->saving_overflowed) {
-        struct writer writer = buffer_extend(snapshot, size);
-        write_runtime_state(&writer, daemon);
-        daemon->saving = snapshot;
-        daemon->saving_limit = limit;
+    daemon->saving_overflowed = snapshot->size > limit;
+    if (!daemon->saving_overflowed && kind->snapshot) {
+        daemon->saving = &snapshot->opaque;
+        daemon->saving_limit = limit - snapshot->size;
         daemon->failure[0] = '\0';
-        status = kind->snapshot ? kind->snapshot(&daemon->context, daemon->state) : 0;
+        status = kind->snapshot(&daemon->context, daemon->state);
         daemon->saving = NULL;
         daemon->random = random; /* a snapshot is no input, so it must change nothing */
     }
@@ -81,83 +42,151 @@ int daemon_snapshot(struct daemon *daemon, size_t limit, struct buffer *snapshot
                     "its snapshot is over the limit of %zu bytes: raise max_snapshot_bytes", limit);
     if (status < 0)
         return FAIL(error, -EIO, "its snapshot() failed: %s", daemon_failure(daemon, status));
+    snapshot->size += snapshot->opaque.length;
     return 0;
 }
 
-static bool read_producers(struct reader *reader, struct daemon *daemon, uint64_t count)
+static void write_head(struct snapshot *snapshot, uint64_t ring_size)
 {
-    for (uint64_t i = 0; i < count; i++)
-        if (!producer_read(reader, daemon))
-            return false;
-    return true;
+    const struct daemon *daemon = snapshot->daemon;
+    struct snapshot_head head = {
+        .scope = snapshot->scope,
+        .chain = daemon->outputs.head,
+        .horizon = daemon->outputs.horizon,
+        .life_start = daemon->life_start,
+        .position = daemon->position,
+        .time = daemon->time,
+        .random = daemon->random,
+        .events = daemon->events,
+        .errors = daemon->errors,
+        .timers_fired = daemon->timers_fired,
+        .managed_seed = daemon->managed_seed,
+        .managed_count = daemon->managed ? daemon->managed->count : 0,
+        .producer_count = daemon->producers.count,
+        .ring_size = ring_size,
+        .opaque_size = snapshot->opaque.length,
+    };
+    struct writer writer = buffer_extend(
+        &snapshot->ready, SNAPSHOT_HEAD_SIZE + head.producer_count * PRODUCER_WIRE_SIZE);
+
+    memcpy(head.timers, daemon->timers, sizeof(head.timers));
+    snapshot_head_write(&writer, &head);
+    MAP_FOREACH(struct producer, producer, &daemon->producers)
+        producer_write(&writer, producer);
 }
 
-static bool read_ring(struct reader *reader, struct event_log *log, size_t size,
-                      const struct chain *head)
+/* Deletions come first, since a key may have been deleted and then put again. */
+static void begin_scan(struct snapshot *snapshot, struct managed *managed)
 {
-    struct reader ring = reader_of(read_span(reader, size), size);
+    struct reader tombstones = reader_of(managed->tombstones.data, managed->tombstones.length);
+    size_t length;
+
+    snapshot->scan.take = take_record;
+    if (snapshot->scope == SNAPSHOT_CHANGES) {
+        snapshot->scan.since = managed->base;
+        while (tombstones.left) {
+            const uint8_t *key = record_read(&tombstones, &length);
+            write_change(&snapshot->early, key, (uint32_t)length, NULL, CHANGE_DELETES);
+        }
+    }
+    scan_begin(managed, &snapshot->scan);
+    if (snapshot->scope != SNAPSHOT_MOVE)
+        managed_set_base(managed, &snapshot->scan);
+}
+
+uint64_t daemon_snapshot_size(const struct daemon *daemon, bool with_ring)
+{
+    const struct managed *managed = daemon->managed;
+
+    return SNAPSHOT_HEAD_SIZE + (uint64_t)daemon->producers.count * PRODUCER_WIRE_SIZE +
+           (with_ring ? event_log_size(&daemon->outputs) : 0) +
+           (managed ? managed->bytes + managed->count * CHANGE_HEADER_SIZE : 0);
+}
+
+int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapshot_scope scope,
+                   size_t limit, struct error *error)
+{
+    struct event_log *outputs = &daemon->outputs;
+    uint64_t ring_size = scope == SNAPSHOT_MOVE ? event_log_size(outputs) : 0;
+
+    if (scope == SNAPSHOT_CHANGES && !(daemon->managed && daemon->managed->base))
+        scope = SNAPSHOT_WHOLE;
+    *snapshot = (struct snapshot){
+        .daemon = daemon,
+        .scope = scope,
+        .size = daemon_snapshot_size(daemon, scope == SNAPSHOT_MOVE),
+        .ring_end = outputs->end,
+        .ring_next = ring_size ? event_log_oldest(outputs) : UINT64_MAX,
+        .changes = &snapshot->early,
+    };
+    if (save_opaque(snapshot, limit, error) < 0)
+        return error->code;
+    event_log_seal(outputs);
+    write_head(snapshot, ring_size);
+    if (daemon->managed)
+        begin_scan(snapshot, daemon->managed);
+    return 0;
+}
+
+void snapshot_end(struct snapshot *snapshot)
+{
+    scan_end(&snapshot->scan);
+    buffer_free(&snapshot->ready);
+    buffer_free(&snapshot->opaque);
+    buffer_free(&snapshot->early);
+    *snapshot = (struct snapshot){.ring_next = UINT64_MAX};
+}
+
+static bool has_more(const struct snapshot *snapshot)
+{
+    return snapshot->changes == &snapshot->early || snapshot->scan.running;
+}
+
+static void produce(struct snapshot *snapshot, size_t most)
+{
+    struct buffer *ready = &snapshot->ready;
     struct batch batch;
 
-    if (reader->failed)
-        return false;
-    while (ring.left) {
-        if (!batch_read(&ring, &batch) || (log->oldest && batch.first != log->head.sequence + 1))
-            return false;
-        event_log_add_batch(log, &batch);
+    if (snapshot->ring_next != UINT64_MAX) {
+        INVARIANT(event_log_next(&snapshot->daemon->outputs, &snapshot->ring, &batch) &&
+                  batch.first == snapshot->ring_next);
+        buffer_append(ready, batch.records.at - BATCH_HEADER_SIZE, batch_size(&batch));
+        snapshot->ring_next =
+            snapshot->ring.place < snapshot->ring_end ? batch_last(&batch) + 1 : UINT64_MAX;
+    } else if (snapshot->opaque_taken < snapshot->opaque.length) {
+        size_t length = MIN(most, snapshot->opaque.length - snapshot->opaque_taken);
+        buffer_append(ready, snapshot->opaque.data + snapshot->opaque_taken, length);
+        snapshot->opaque_taken += length;
+    } else if (snapshot->changes == &snapshot->early) {
+        buffer_append(ready, snapshot->early.data, snapshot->early.length);
+        buffer_free(&snapshot->early);
+        buffer_free(&snapshot->opaque);
+        snapshot->changes = ready;
+    } else {
+        scan_advance(snapshot->daemon->managed, &snapshot->scan);
     }
-    if (log->oldest && (log->head.sequence != head->sequence || log->head.hash != head->hash))
-        return false;
-    log->head = *head;
-    return true;
 }
 
-/* Reads the scalars into `saved`, and the producers and the ring into the daemon itself. */
-static bool read_runtime_state(struct reader *reader, struct daemon *daemon, struct daemon *saved)
+struct reader snapshot_read(struct snapshot *snapshot, size_t most)
 {
-    struct chain head;
+    struct buffer *ready = &snapshot->ready;
+    size_t left = ready->length - snapshot->taken;
 
-    head.origin = read_u64(reader);
-    head.sequence = read_u64(reader);
-    head.hash = read_u64(reader);
-    daemon->outputs.horizon = read_u64(reader);
-    saved->position = read_u64(reader);
-    saved->time = read_u64(reader);
-    saved->random = read_u64(reader);
-    daemon->events = read_u64(reader);
-    daemon->errors = read_u64(reader);
-    daemon->timers_fired = read_u64(reader);
-    for (unsigned i = 0; i < MESH_TIMERS_MAX; i++) {
-        saved->timers[i] = read_u64(reader);
-        reader->failed |= saved->timers[i] != NEVER && !daemon->spec.kind->on_timer;
+    if (snapshot->taken && left <= snapshot->taken) {
+        memmove(ready->data, ready->data + snapshot->taken, left);
+        ready->length = left;
+        snapshot->taken = 0;
     }
-    uint64_t producer_count = read_u64(reader);
-    uint64_t ring_size = read_u64(reader);
-    return !reader->failed && head.origin == daemon->outputs.head.origin &&
-           read_producers(reader, daemon, producer_count) &&
-           read_ring(reader, &daemon->outputs, ring_size, &head);
+    for (unsigned steps = 0; ready->length - snapshot->taken < most && has_more(snapshot) &&
+                             (snapshot->scope != SNAPSHOT_CHANGES || steps < SCAN_STEPS_MAX);
+         steps++)
+        produce(snapshot, most);
+    size_t length = MIN(most, ready->length - snapshot->taken);
+    snapshot->taken += length;
+    return reader_of(ready->data + snapshot->taken - length, length);
 }
 
-int daemon_restore(struct daemon *daemon, const struct buffer *snapshot, struct error *error)
+bool snapshot_is_done(const struct snapshot *snapshot)
 {
-    const struct mesh_kind *kind = daemon->spec.kind;
-    struct reader reader = reader_of(snapshot->data, snapshot->length);
-    struct daemon saved;
-
-    uint32_t version = read_u32(&reader);
-    if (version != SNAPSHOT_VERSION)
-        return FAIL(error, -ENOSYS, "the snapshot has version %u, and this node reads %d", version,
-                    SNAPSHOT_VERSION);
-    if (!read_runtime_state(&reader, daemon, &saved) || (reader.left && !kind->restore))
-        return FAIL(error, -EINVAL, "the snapshot is malformed, or is another daemon's");
-    daemon->time = saved.time;
-    daemon->failure[0] = '\0';
-    int status =
-        kind->restore ? kind->restore(&daemon->context, daemon->state, reader.at, reader.left) : 0;
-    if (status < 0)
-        return FAIL(error, -EIO, "its restore() failed: %s", daemon_failure(daemon, status));
-    /* Last, so that what create() and restore() did with timers and random numbers is undone. */
-    daemon->position = saved.position;
-    daemon->random = saved.random;
-    memcpy(daemon->timers, saved.timers, sizeof(daemon->timers));
-    return 0;
+    return !has_more(snapshot) && snapshot->taken == snapshot->ready.length;
 }

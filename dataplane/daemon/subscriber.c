@@ -46,6 +46,7 @@ void subscriber_open(struct resident *resident, struct connection *connection, u
     struct event_log *outputs = &resident->daemon->outputs;
     struct outlet *earlier = outlet_find(resident, request->party);
     uint64_t from = request->from == MESH_FROM_OLDEST ? event_log_oldest(outputs)
+                    : request->from == FLOW_FROM_LIFE ? resident->daemon->life_start + 1
                     : request->from == MESH_FROM_NEXT ? outputs->head.sequence + 1
                                                       : MIN(request->from, INT64_MAX);
 

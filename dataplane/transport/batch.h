@@ -4,6 +4,7 @@
 #include "common/cursor.h"
 
 #define BATCH_HEADER_SIZE 40
+#define BATCH_SIZE_OFFSET 12 /* of the size of its records */
 #define RECORD_HEADER_SIZE 4 /* a u32 length */
 
 /*

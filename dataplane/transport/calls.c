@@ -23,17 +23,40 @@ void calls_init(struct calls *calls)
     TAILQ_INIT(&calls->waiting);
 }
 
+static const char *contents_key(uint8_t type)
+{
+    return type == CALL_REQUEST ? "arguments" : "result";
+}
+
+/* The contents may be someone else's too, so it is a copy that loses its payload. */
+static json_t *detach_payload(json_t *message, enum call_message type)
+{
+    json_t *contents = json_object_get(message, contents_key(type));
+    json_t *payload = json_incref(json_object_get(contents, CALL_PAYLOAD));
+
+    if (payload) {
+        contents = json_copy(contents);
+        json_object_del(contents, CALL_PAYLOAD);
+        json_object_set_new(message, contents_key(type), contents);
+    }
+    return payload;
+}
+
 /* Takes over `message`. Fails if it is NULL or over the limit. */
 static bool transmit(struct session *session, enum call_message type, json_t *message)
 {
+    json_t *payload = detach_payload(message, type);
     char *text = message ? json_dumps(message, JSON_COMPACT) : NULL;
-    size_t length = text ? strlen(text) : 0;
-    bool fits = text && length <= CALL_SIZE_MAX;
+    size_t length = text ? strlen(text) + (payload != NULL) : 0;
+    bool fits =
+        text && length <= CALL_SIZE_MAX && length + json_string_length(payload) <= MESSAGE_MAX;
 
     if (fits)
-        connection_send(session->connection, SUBPROTOCOL_CALLS, type, &(struct writer){0}, text,
-                        length);
+        connection_send(session->connection, SUBPROTOCOL_CALLS, type,
+                        &(struct writer){(uint8_t *)text, length, length},
+                        json_string_value(payload), json_string_length(payload));
     free(text);
+    json_decref(payload);
     json_decref(message);
     return fits;
 }
@@ -198,21 +221,23 @@ static int on_request(struct session *session, json_t *message, call_handler *ha
     if (caller.id != 0 && ++session->unanswered > CALLS_MAX)
         CALLER_FAIL(&caller, -ENOSPC, "more than %d calls await an answer: wait for some first",
                     CALLS_MAX);
-    else if (handler)
-        handler(owner, &caller, method, arguments);
     else
-        CALLER_FAIL(&caller, -ENOSYS, "a client takes no calls");
+        handler(owner, &caller, method, arguments);
     return 0;
 }
 
 int calls_receive(struct calls *calls, struct session *session, uint8_t type, struct reader *body,
                   call_handler *handler, void *owner)
 {
-    if (body->left > CALL_SIZE_MAX)
-        return -EMSGSIZE;
-    json_t *message = json_loadb((const char *)body->at, body->left, 0, NULL);
-    int status = message ? 0 : -EPROTO;
+    size_t length = strnlen((const char *)body->at, body->left);
 
+    if (length > CALL_SIZE_MAX)
+        return -EMSGSIZE;
+    json_t *message = json_loadb((const char *)read_span(body, length), length, 0, NULL);
+    int status = message ? 0 : -EPROTO;
+    if (read_span(body, 1))
+        json_object_set_new(json_object_get(message, contents_key(type)), CALL_PAYLOAD,
+                            payload_to_json(body->at, body->left));
     if (message && type == CALL_REQUEST)
         status = on_request(session, message, handler, owner);
     else if (message && type == CALL_ANSWER)

@@ -8,6 +8,17 @@
 
 #include "dataplane/transport/endpoint.h"
 
+/*
+ * Arguments and results may hold any bytes under this key. Those travel after the JSON and a zero
+ * byte, as they are, and may bring the message up to MESSAGE_MAX.
+ */
+#define CALL_PAYLOAD "payload"
+
+static inline json_t *payload_to_json(const void *data, size_t length)
+{
+    return json_stringn_nocheck(length ? data : "", length);
+}
+
 /* Exactly one of `result` and `error` is set. The result is borrowed. */
 typedef void call_done(void *argument, json_t *result, const struct error *error);
 

@@ -45,7 +45,7 @@ static void detach(struct flow *flow)
 void flow_open(struct flow *flow, struct connection *connection, const struct flow_request *request)
 {
     struct flow_table *table = table_of(connection);
-    WRITER_ON_STACK(message, 64);
+    WRITER_ON_STACK(message, 69);
 
     while (map_get(&table->flows, ++table->last_id))
         continue;
@@ -59,6 +59,7 @@ void flow_open(struct flow *flow, struct connection *connection, const struct fl
     write_u64(&message, request->from);
     write_u64(&message, request->life);
     write_u64(&message, request->upstream_life);
+    write_u64(&message, request->ticket);
     send_message(connection, FLOW_OPEN, &message);
 }
 
@@ -178,6 +179,7 @@ static int on_open(struct connection *connection, uint32_t id, struct reader *bo
     request.from = read_u64(body);
     request.life = read_u64(body);
     request.upstream_life = read_u64(body);
+    request.ticket = read_u64(body);
     if (body->failed || !acceptor || connection->terms->dialed || map_get(&table->flows, id))
         return -EPROTO;
     if (table->flows.count >= FLOWS_MAX)

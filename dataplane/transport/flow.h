@@ -25,6 +25,9 @@ enum flow_flags {
     FLOW_RESUME = 4, /* the daemon has accepted this producer before, so it must know it */
 };
 
+/* A subscriber's start, beside MESH_FROM_*: the first output of the daemon's present life. */
+#define FLOW_FROM_LIFE (UINT64_MAX - 1)
+
 struct flow_request {
     uint8_t flags;
     uint64_t origin;
@@ -34,6 +37,7 @@ struct flow_request {
     uint64_t from;     /* the first sequence to send, or for a subscriber MESH_FROM_* */
     uint64_t life;
     uint64_t upstream_life;
+    uint64_t ticket; /* of the location */
 };
 
 struct flow_ack {

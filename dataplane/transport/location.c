@@ -4,6 +4,7 @@ void location_write(struct writer *writer, const struct location *location)
 {
     write_u64(writer, location->epoch);
     write_u64(writer, location->life);
+    write_u64(writer, location->ticket);
     write_u64(writer, location->node_id);
     write_u8(writer, (uint8_t)location->worker);
     write_u8(writer, (uint8_t)location->contacts.count);
@@ -19,6 +20,7 @@ void location_read(struct reader *reader, struct location *location)
 {
     location->epoch = read_u64(reader);
     location->life = read_u64(reader);
+    location->ticket = read_u64(reader);
     location->node_id = read_u64(reader);
     location->worker = read_u8(reader);
     unsigned count = read_u8(reader);

@@ -2,7 +2,8 @@
  * The migration subprotocol's phases and messages. Workers and control cores both speak it:
  *
  *   orchestrator          source                         target
- *        | TakeSnapshot --> | SnapshotReady (chunks) ------> |
+ *        | TakeSnapshot --> |                                |
+ *        | <- (how far)     | SnapshotReady (chunks) ------> |
  *        | <--------------- | <------------ RestoreComplete  |
  *        |                  | BufferedEvents --------------> |
  *        | <--------------- | <------------- ReplayComplete  |

@@ -4,7 +4,8 @@
  *
  * A daemon's functions run on its worker, one at a time, and must not block. They must also be
  * deterministic: the same inputs give the same outputs. Take time from mesh_now() and random
- * numbers from mesh_random(), and keep all state behind the pointer that create() returns.
+ * numbers from mesh_random(), and keep all state in mesh_state_*(), or behind the pointer that
+ * create() returns.
  */
 #ifndef MESHPLANE_DAEMON_H
 #define MESHPLANE_DAEMON_H
@@ -22,6 +23,11 @@ extern "C" {
 
 /* The most that one input may emit, counting four bytes of framing for each output. */
 #define MESH_EMIT_BUDGET ((size_t)16 * 1024 * 1024)
+
+/* Managed state. An entry counts against the daemon's limit as its key, its value and this cost. */
+#define MESH_STATE_KEY_MAX MESH_OUTPUT_MAX
+#define MESH_STATE_VALUE_MAX MESH_EVENT_MAX
+#define MESH_STATE_ENTRY_COST 48
 
 /* Replay would give other outputs, so a move stops the daemon and then copies it. */
 #define MESH_KIND_NONDETERMINISTIC 0x1u
@@ -43,6 +49,11 @@ struct mesh_event {
 struct mesh_bytes {
     const void *data;
     size_t length;
+};
+
+/* A place in managed state. All zeros is the start. */
+struct mesh_cursor {
+    uint64_t place[2];
 };
 
 struct mesh_kind {
@@ -88,6 +99,12 @@ struct mesh_runtime {
     const char *(*setting)(struct mesh_context *, const char *);
     int (*save)(struct mesh_context *, const void *, size_t);
     int (*fail)(struct mesh_context *, int, const char *);
+    const void *(*state_get)(struct mesh_context *, const void *, size_t, size_t *);
+    int (*state_put)(struct mesh_context *, const void *, size_t, const void *, size_t);
+    int (*state_update)(struct mesh_context *, const void *, size_t, size_t, void **);
+    int (*state_delete)(struct mesh_context *, const void *, size_t);
+    int (*state_next)(struct mesh_context *, struct mesh_cursor *, struct mesh_bytes *,
+                      struct mesh_bytes *);
 };
 
 /*
@@ -145,6 +162,53 @@ static inline int mesh_save(struct mesh_context *context, const void *data, size
 static inline int mesh_fail(struct mesh_context *context, int code, const char *reason)
 {
     return context->runtime->fail(context, code, reason);
+}
+
+/*
+ * Managed state is a map of bytes to bytes that the runtime owns, saves and moves, without stopping
+ * the daemon however large it is. It may be written in create(), process() and on_timer(), and
+ * elsewhere that gives -EPERM. A write fails with -ENOSPC at the daemon's memory limit, and with
+ * -EMSGSIZE past MESH_STATE_KEY_MAX or MESH_STATE_VALUE_MAX.
+ *
+ * A pointer into it holds until the next write, and never beyond the current call. Values are
+ * aligned to 8 bytes.
+ */
+
+/* The key's value, or NULL. `length` may be NULL. */
+static inline const void *mesh_state_get(struct mesh_context *context, const void *key,
+                                         size_t key_length, size_t *length)
+{
+    return context->runtime->state_get(context, key, key_length, length);
+}
+
+static inline int mesh_state_put(struct mesh_context *context, const void *key, size_t key_length,
+                                 const void *value, size_t length)
+{
+    return context->runtime->state_put(context, key, key_length, value, length);
+}
+
+/* Gives the value to change in place, at that length. A new one, or a new part of one, is zeros. */
+static inline int mesh_state_update(struct mesh_context *context, const void *key,
+                                    size_t key_length, size_t length, void **value)
+{
+    return context->runtime->state_update(context, key, key_length, length, value);
+}
+
+/* -ENOENT if the key is absent. */
+static inline int mesh_state_delete(struct mesh_context *context, const void *key,
+                                    size_t key_length)
+{
+    return context->runtime->state_delete(context, key, key_length);
+}
+
+/*
+ * Gives 1 and the next entry, or 0 at the end. The order is arbitrary, but the same in every copy.
+ * A cursor stays good through writes and moves, so a long walk can be spread over many inputs.
+ */
+static inline int mesh_state_next(struct mesh_context *context, struct mesh_cursor *cursor,
+                                  struct mesh_bytes *key, struct mesh_bytes *value)
+{
+    return context->runtime->state_next(context, cursor, key, value);
 }
 
 #ifdef __cplusplus

@@ -56,7 +56,8 @@ static const char *worker_unsettled(const struct worker *worker, unsigned *servi
     struct seat seat = control_seat(worker->node->control, worker->host.worker);
     const struct outlet *outlet;
 
-    if (worker->host.arrivals.count || !TAILQ_EMPTY(&worker->host.departures))
+    if (worker->host.arrivals.count || worker->host.revivals.count ||
+        !TAILQ_EMPTY(&worker->host.departures))
         return "a worker still has part of a move";
     MAP_FOREACH(struct resident, resident, &worker->host.residents) {
         const struct daemon_record *record =
@@ -90,6 +91,8 @@ static const char *control_unsettled(const struct node *node)
     if (control->incomings.count || !TAILQ_EMPTY(&control->outgoings) ||
         !TAILQ_EMPTY(&control->orchestrations) || !TAILQ_EMPTY(&control->jobs))
         return "a control core still has a move or a call";
+    if (disk_has_drafts(&node->disk))
+        return "a disk still has a draft";
     for (unsigned i = 0; i < node_count; i++) {
         const struct node_record *other = directory_node(directory, nodes[i].control->node_id);
         if (!other || !other->announcement || other->has_left ||

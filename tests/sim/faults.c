@@ -130,6 +130,7 @@ static void calm(struct node *node)
     world.weather.double_percent = 0;
     world.weather.delay_percent = 0;
     world.weather.disk_stall = 0;
+    world.weather.disk_full_percent = 0;
     world.weather.packet_max = PACKET_MAX;
 }
 
@@ -155,7 +156,14 @@ static void shrink_paths(struct node *node)
 static void stall_disk(struct node *node)
 {
     world.weather.disk_stall = duration() / 4;
-    trace("the store's disk takes up to %" PRIu64 " ms", world.weather.disk_stall / MILLISECOND);
+    trace("disks take up to %" PRIu64 " ms", world.weather.disk_stall / MILLISECOND);
+    later(duration(), calm, NULL);
+}
+
+static void fill_disks(struct node *node)
+{
+    world.weather.disk_full_percent = (unsigned)draw(20, 100);
+    trace("disks are full for %u%% of writes", world.weather.disk_full_percent);
     later(duration(), calm, NULL);
 }
 
@@ -168,7 +176,7 @@ static void set_clock(struct node *node)
 
 static void (*const faults[])(struct node *) = {
     crash,     crash,           crash_all,       leave,        pause_machine, partition, partition,
-    partition, degrade_network, degrade_network, shrink_paths, stall_disk,    set_clock,
+    partition, degrade_network, degrade_network, shrink_paths, stall_disk,    set_clock, fill_disks,
 };
 
 static void strike(struct timer *timer)

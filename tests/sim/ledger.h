@@ -18,12 +18,13 @@ struct ledger_event {
 
 /* An output is this and then any padding. */
 struct ledger_output {
-    uint64_t token;    /* tells one life of the daemon from another */
-    uint64_t count;    /* of that life's outputs */
-    uint64_t producer; /* or NO_PRODUCER */
-    uint64_t first;    /* of that producer's events, the first that this life has seen */
+    uint64_t life;
+    uint64_t life_start; /* the last output before that life */
+    uint64_t count;      /* of its outputs */
+    uint64_t producer;   /* or NO_PRODUCER */
+    uint64_t first;      /* of that producer's events, the first of the unbroken run that it has */
     uint64_t number;
-    uint64_t digest; /* of all that this life has seen */
+    uint64_t digest; /* of all that it has seen */
 };
 
 extern const struct mesh_kind ledger_kind;

@@ -62,6 +62,8 @@ static void take_turn(struct timer *wakeup)
         process_wake(process);
     else if (due != NEVER)
         wake_within(process, (due - now) * 1000 / (uint64_t)(1000 + machine->drift_per_mille) + 2);
+    if (world.observer)
+        world.observer();
 }
 
 void process_start(struct process *process, struct machine *machine, unsigned number,

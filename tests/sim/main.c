@@ -20,7 +20,11 @@ static const char usage[] =
     "usage: ./run sim --seed N                 Replay one run, and print its trace\n"
     "       ./run sim --seeds N [--first N]    Try that many, from seed 1 or the one given\n"
     "                 [--keep-going]           Go on after a seed has failed\n"
+    "                 [--kills]                With either: kill one node in one phase of one "
+    "move\n"
     "       ./run sim --traffic NODES          Measure an idle cluster's control traffic\n";
+
+static struct run_totals (*scenario)(uint64_t seed, bool tracing) = scenario_storm;
 
 /* Shared with the jobs, so that a job that dies leaves its seed behind. */
 struct board {
@@ -62,7 +66,7 @@ static void start_job(struct board *board, struct job *job)
     }
     for (uint64_t seed; (seed = atomic_fetch_add(&board->next, 1)) < board->end; job->passed++) {
         job->seed = seed;
-        add_totals(&job->totals, scenario_storm(seed, false));
+        add_totals(&job->totals, scenario(seed, false));
     }
     exit(EXIT_SUCCESS);
 }
@@ -88,8 +92,8 @@ static int run_seeds(uint64_t first, uint64_t count, bool keep_going)
             if (job->pid != pid)
                 continue;
             failed++;
-            printf("seed %" PRIu64 " failed: replay it with `./run sim --seed %" PRIu64 "`\n",
-                   job->seed, job->seed);
+            printf("seed %" PRIu64 " failed: replay it with `./run sim --seed %" PRIu64 "%s`\n",
+                   job->seed, job->seed, scenario == scenario_kill ? " --kills" : "");
             if (!keep_going)
                 board->next = board->end;
             else if (board->next < board->end)
@@ -113,6 +117,7 @@ int main(int argc, char **argv)
         FIRST,
         TRAFFIC,
         KEEP_GOING,
+        KILLS,
         OPTION_COUNT
     };
     static const struct option options[] = {
@@ -121,6 +126,7 @@ int main(int argc, char **argv)
         {"first", required_argument, NULL, FIRST},
         {"traffic", required_argument, NULL, TRAFFIC},
         {"keep-going", no_argument, NULL, KEEP_GOING},
+        {"kills", no_argument, NULL, KILLS},
         {0},
     };
     uint64_t values[OPTION_COUNT] = {[FIRST] = 1};
@@ -141,6 +147,8 @@ int main(int argc, char **argv)
     mallopt(M_TRIM_THRESHOLD, 1 << 30);
     mallopt(M_MMAP_THRESHOLD, 1 << 24);
     world_setup();
+    if (given[KILLS])
+        scenario = scenario_kill;
     if (given[SEEDS])
         return run_seeds(values[FIRST], values[SEEDS], given[KEEP_GOING]);
     if (given[TRAFFIC]) {
@@ -148,7 +156,7 @@ int main(int argc, char **argv)
         return EXIT_SUCCESS;
     }
     setvbuf(stdout, NULL, _IOLBF, 0); /* so that a crash leaves the whole trace */
-    struct run_totals totals = scenario_storm(values[SEED], true);
+    struct run_totals totals = scenario(values[SEED], true);
     print_totals(&totals);
     return EXIT_SUCCESS;
 }

@@ -1,7 +1,9 @@
 sim_needs = [control, client]
 sim_library = static_library('sim',
   'checks.c',
+  'disk.c',
   'faults.c',
+  'kill.c',
   'ledger.c',
   'machine.c',
   'main.c',
@@ -25,6 +27,7 @@ mutants = {
                      ''],
   'no_edge_life_check': ['dataplane/daemon/inlet.c', 'producer->upstream_life < fresh.upstream_life', 'false'],
   'resume_after_handover': ['dataplane/daemon/departure.c', 'if (!departure->handed_over) {', 'if (true) {'],
+  'no_copy_on_write': ['dataplane/daemon/managed.c', 'if (belongs_to(scan, slot))', 'if (false)'],
   'silent_restart': ['client/attachment.c', 'attachment->location.life == life ||', 'life ||'],
 }
 foreach name, change : mutants

@@ -1,6 +1,7 @@
 #include "tests/sim/node.h"
 
 #include "common/heap.h"
+#include "control/migration/policies.h"
 #include "tests/sim/checks.h"
 #include "tests/sim/ledger.h"
 
@@ -68,10 +69,7 @@ static uint64_t control_process_turn(struct process *process)
     struct order *order;
 
     control_set_time(node->control, machine_time(&node->machine));
-    if (node->disk_finished) {
-        node->disk_finished = false;
-        node->disk_done(node->disk_argument);
-    }
+    disk_collect(&node->disk);
     for (unsigned i = 0; i < node->config.workers; i++) {
         struct order_list *reports = &node->workers[i].reports;
         for (uint64_t left = draw(1, BURST_MAX); left > 0 && (order = take(reports)); left--)
@@ -94,39 +92,6 @@ static void send_order(void *driver, struct order *order)
 static bool takes_packets(void *driver)
 {
     return true;
-}
-
-static void on_disk_answered(struct timer *timer)
-{
-    struct node *node = CONTAINER_OF(timer, struct node, disk);
-
-    node->disk_finished = true;
-    process_wake(&node->control_process);
-}
-
-static uint64_t disk_latency(void)
-{
-    return draw(50 * MICROSECOND, 2 * MILLISECOND + world.weather.disk_stall);
-}
-
-/* A crash before this loses the write, and one after it loses only the answer. */
-static void on_disk_written(struct timer *timer)
-{
-    struct node *node = CONTAINER_OF(timer, struct node, disk);
-
-    node->disk_work(node->disk_argument);
-    world_after(timer, disk_latency(), on_disk_answered);
-}
-
-static void offload(void *driver, void (*work)(void *), void (*done)(void *), void *argument)
-{
-    struct node *node = driver;
-
-    INVARIANT(!timer_is_running(&node->disk) && !node->disk_finished);
-    node->disk_work = work;
-    node->disk_done = done;
-    node->disk_argument = argument;
-    world_after(&node->disk, disk_latency(), on_disk_written);
 }
 
 static void on_ready(void *driver)
@@ -168,7 +133,7 @@ void node_start(struct node *node)
         .takes_packets = takes_packets,
         .route = network_route,
         .packet_max = network_packet_max,
-        .offloader = {offload, node},
+        .offloader = {disk_submit, &node->disk},
         .ready = on_ready,
         .fatal = on_fatal,
     };
@@ -188,8 +153,7 @@ void node_crash(struct node *node)
         return;
     node->machine.up = false;
     node->ready = false;
-    timer_stop(&world.timers, &node->disk);
-    node->disk_finished = false;
+    disk_crash(&node->disk);
     control_destroy(node->control);
     process_stop(&node->control_process);
     for (unsigned i = 0; i < node->config.workers; i++) {
@@ -211,8 +175,10 @@ void node_leave(struct node *node)
 static void configure(struct node *node, unsigned number, unsigned workers)
 {
     static const struct placement_options placement = PLACEMENT_DEFAULTS;
+    static const struct migration_options migration = MIGRATION_DEFAULTS;
     struct error error;
 
+    disk_init(&node->disk, &node->control_process);
     machine_init(&node->machine, "n", number + 1, ROLE_NODE);
     node->config = (struct control_config){
         .credentials = &node->machine.credentials,
@@ -220,6 +186,9 @@ static void configure(struct node *node, unsigned number, unsigned workers)
         .daemons = &world.daemons,
         .cluster = &world.cluster,
         .placement = &placement,
+        .migration = &migration,
+        .policy = policy_find(&kinds, migration.policy, &error),
+        .shelf = &node->disk.shelf,
         .kinds = &kinds,
         .workers = workers,
         .contacts = {1, {{machine_address(&node->machine), 0}}},
@@ -252,8 +221,10 @@ void nodes_create(unsigned count, unsigned workers)
 
 void nodes_destroy(void)
 {
-    for (unsigned i = 0; i < node_count; i++)
+    for (unsigned i = 0; i < node_count; i++) {
         node_crash(&nodes[i]);
+        disk_free(&nodes[i].disk);
+    }
     database_close(nodes[0].config.database);
     free(nodes);
 }

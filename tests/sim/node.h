@@ -3,7 +3,7 @@
 
 #include "control/control.h"
 #include "dataplane/daemon/host.h"
-#include "tests/sim/sim.h"
+#include "tests/sim/disk.h"
 
 #define SIM_WORKERS_MAX 2
 
@@ -25,13 +25,7 @@ struct node {
     struct process control_process;
     struct worker workers[SIM_WORKERS_MAX];
     bool ready;
-
-    /* The disk holds one request at a time, as the store sends them. */
-    struct timer disk;
-    void (*disk_work)(void *);
-    void (*disk_done)(void *);
-    void *disk_argument;
-    bool disk_finished;
+    struct disk disk;
 };
 
 extern struct node *nodes;

@@ -14,6 +14,9 @@ static struct {
     unsigned waiting;
     unsigned moves;
     bool resting;
+    const char *home;
+    json_t *move; /* that it has been told to ask for */
+    unsigned via;
 } boss;
 
 static void on_answer(void *argument, json_t *result, const struct error *error)
@@ -43,9 +46,13 @@ static void call(struct session *session, const char *method, json_t *arguments)
 
 static void spawn(struct session *session, const char *name)
 {
+    const char *node = !boss.home ? NULL : name == daemon_names[0] ? boss.home : "n1";
+
     call(session, "spawn",
-         json_pack("{ss ss sI}", "name", name, "kind", chance(15) ? "erratic" : "ledger",
-                   "ring_bytes", (json_int_t)OUTPUT_RING_MIN));
+         json_pack("{ss ss ss* sI si}", "name", name, "kind",
+                   !boss.home && chance(15) ? "erratic" : "ledger", "node", node, "ring_bytes",
+                   (json_int_t)OUTPUT_RING_MIN, "checkpoint_ms",
+                   chance(50) ? (int)draw(200, 1000) : 0));
 }
 
 static void set_up(struct session *session)
@@ -66,8 +73,12 @@ static void meddle(struct session *session)
         spawn(session, "extra");
     else if (chance(10))
         call(session, "stop", json_pack("{ss}", "name", "extra"));
+    else if (chance(15))
+        call(session, chance(50) ? "cancel" : "checkpoint.take", json_pack("{ss}", "name", name));
     else if (chance(30))
-        call(session, "migrate", json_pack("{ss}", "name", name));
+        call(session, "migrate",
+             json_pack("{ss sI sb}", "name", name, "bytes_per_s", (json_int_t)draw(MIB, 20 * MIB),
+                       "stop_and_copy", chance(20)));
     else
         call(session, "migrate",
              json_pack("{ss ss si}", "name", name, "to", target->machine.name, "worker",
@@ -77,7 +88,7 @@ static void meddle(struct session *session)
 /* Any node may be asked, so that the source, the target and third nodes all orchestrate. */
 static struct session *choose_node(struct mesh_client *client)
 {
-    const struct node *node = &nodes[draw(0, node_count - 1)];
+    const struct node *node = &nodes[boss.move ? boss.via : draw(0, node_count - 1)];
     struct location location = {
         .node_id = identity_node_id(node->machine.credentials.identity.public_key),
         .contacts = node->config.contacts,
@@ -93,14 +104,25 @@ static uint64_t act(struct user *user)
 
     if (session && boss.setup_step < SETUP_STEPS && boss.waiting == 0)
         set_up(session);
-    else if (session && boss.setup_step == SETUP_STEPS && boss.waiting < CALLS_AT_ONCE)
+    else if (session && boss.move)
+        call(session, "migrate", boss.move);
+    else if (session && !boss.home && boss.setup_step == SETUP_STEPS &&
+             boss.waiting < CALLS_AT_ONCE)
         meddle(session);
+    boss.move = session ? NULL : boss.move;
     return draw(1, boss.setup_step < SETUP_STEPS ? 10 : 150) * MILLISECOND;
 }
 
-void operator_start(void)
+void operator_move(const char *name, unsigned to, unsigned via)
+{
+    boss.move = json_pack("{ss ss}", "name", name, "to", nodes[to].machine.name);
+    boss.via = via;
+}
+
+void operator_start(const char *home)
 {
     memset(&boss, 0, sizeof(boss));
+    boss.home = home;
     user_start(&boss.user, "operator", 1, ROLE_OPERATOR, act);
 }
 

@@ -7,7 +7,9 @@
 #define DAEMON_COUNT 2
 extern const char *const daemon_names[DAEMON_COUNT];
 
-void operator_start(void);
+/* With a `home` for the first daemon, it only sets up, and then waits to be told. */
+void operator_start(const char *home);
+void operator_move(const char *name, unsigned to, unsigned via);
 bool operator_has_set_up(void);
 /* Asks for nothing more. */
 void operator_rest(void);

@@ -37,21 +37,24 @@ static bool cluster_has_settled(void)
     return !cluster_unsettled();
 }
 
-struct run_totals scenario_storm(uint64_t seed, bool tracing)
+void scenario_begin(uint64_t seed, bool tracing)
 {
     world_begin(seed, tracing);
     choose_options();
     checks_reset();
-    unsigned count = (unsigned)draw(2, 4);
-    nodes_create(count, (unsigned)draw(1, SIM_WORKERS_MAX));
-    operator_start();
+}
+
+void scenario_set_up(unsigned count, unsigned workers, const char *home)
+{
+    nodes_create(count, workers);
+    operator_start(home);
     if (!world_run(SETTLE_TIME, nodes_are_ready) || !world_run(SETTLE_TIME, operator_has_set_up))
         violation("the cluster did not come up");
     workload_start();
-    faults_start();
-    world_run(STORM_TIME, NULL);
+}
 
-    faults_stop();
+struct run_totals scenario_end(void)
+{
     operator_rest();
     workload_finish();
     if (!world_run(SETTLE_TIME, has_settled))
@@ -64,6 +67,17 @@ struct run_totals scenario_storm(uint64_t seed, bool tracing)
     nodes_destroy();
     world_end();
     return totals;
+}
+
+struct run_totals scenario_storm(uint64_t seed, bool tracing)
+{
+    scenario_begin(seed, tracing);
+    unsigned count = (unsigned)draw(2, 4);
+    scenario_set_up(count, (unsigned)draw(1, SIM_WORKERS_MAX), NULL);
+    faults_start();
+    world_run(STORM_TIME, NULL);
+    faults_stop();
+    return scenario_end();
 }
 
 static void reset_traffic(void)

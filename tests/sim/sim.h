@@ -57,6 +57,7 @@ struct weather {
     unsigned delay_percent;
     size_t packet_max; /* larger ones vanish */
     uint64_t disk_stall;
+    unsigned disk_full_percent;           /* of writes to a shelf */
     bool cut[MACHINES_MAX][MACHINES_MAX]; /* from, to */
 };
 
@@ -68,6 +69,7 @@ struct world {
     uint64_t digest; /* of every packet, which two runs of a seed must agree on */
     struct timers timers;
     const char *actor;
+    void (*observer)(void); /* runs after each turn, if it is set */
 
     struct identity cluster_key;
     struct transport_options transport;

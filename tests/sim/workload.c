@@ -20,7 +20,8 @@ struct client {
     uint64_t resumed_at; /* the first event that the daemon's present life must have */
 
     /* Of the life that is being read. */
-    uint64_t token;
+    uint64_t life;
+    bool restarted; /* and nothing of the new life has been read */
     uint64_t sequence;
     struct ledger_output own; /* the last output about this client's events */
     uint64_t reads_again_at;
@@ -65,18 +66,20 @@ static void check_output(struct client *client, const struct mesh_output *output
     struct ledger_output entry;
 
     memcpy(&entry, output->data, sizeof(entry));
-    if (output->link.sequence != client->sequence + 1 + output->missed)
+    uint64_t last = client->restarted ? entry.life_start : client->sequence;
+    if (output->link.sequence != last + 1 + output->missed)
         violation("output %" PRIu64 " came after %" PRIu64 ", with a gap of %" PRIu64 " reported",
-                  output->link.sequence, client->sequence, output->missed);
+                  output->link.sequence, last, output->missed);
     /* A daemon cannot hold outputs for a subscriber that it has not heard of yet. */
     if (client->lossless && output->missed && client->sequence)
         violation("a lossless subscriber missed %" PRIu64 " outputs", output->missed);
     if (entry.count != output->link.sequence)
         violation("output %" PRIu64 " was given as number %" PRIu64, entry.count,
                   output->link.sequence);
-    if (client->sequence && entry.token != client->token)
+    if (client->sequence && entry.life != client->life)
         violation("a subscriber went from one life to another without being told");
-    client->token = entry.token;
+    client->life = entry.life;
+    client->restarted = false;
     client->sequence = output->link.sequence;
     if (entry.producer == client->number)
         client->own = entry;
@@ -94,6 +97,7 @@ static void read_outputs(struct client *client)
         } else if (status == MESH_DISCONTINUITY) {
             trace("subscriber: %s", mesh_last_error());
             client->sequence = 0;
+            client->restarted = true;
             client->own = (struct ledger_output){0};
         } else {
             violation("a subscriber failed: %s", mesh_last_error());
@@ -146,7 +150,7 @@ const char *workload_outstanding(void)
         if (client->own.number != client->published)
             return "a subscriber has not seen the effect of an acknowledged event";
         /* The ledger saw every number from the first to the last, once and in order. */
-        if (client->own.first != client->resumed_at)
+        if (client->own.first > client->resumed_at)
             violation("%s's events from %" PRIu64
                       " on were acknowledged with no discontinuity, but "
                       "the daemon has them from %" PRIu64 " on",

@@ -34,7 +34,7 @@ def test_tally_tells_events_apart_by_every_byte(cluster):
 def test_a_full_tally_goes_on_counting_the_keys_that_it_has(cluster):
     client = cluster.up()
     events = numbered(3000, width=1000)
-    client.spawn("words", "tally", max_mib=1)
+    client.spawn("words", "tally", "n1", "--memory", 1 << 20)
     client.publish("words", events + events[:1])
 
     stats = client.show("words")["stats"]

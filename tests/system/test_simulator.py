@@ -23,6 +23,12 @@ def test_every_seed_passes(processes, part):
     assert int(moves) > 5 * count and int(discontinuities) > count / 2
 
 
+def test_killing_any_node_of_a_move_in_any_phase_leaves_one_owner(processes):
+    count = 21 if SANITIZED else 105
+    output = processes.run(SIM, "--kills", "--seeds", count).output.decode()
+    assert f"seeds: {count} passed, 0 failed" in output
+
+
 def test_a_seed_replays_exactly(processes):
     first, again, other = (processes.run(SIM, "--seed", seed).output for seed in (7, 7, 8))
     among_many = processes.run(SIM, "--seeds", 1, "--first", 7).output

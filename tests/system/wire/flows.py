@@ -8,8 +8,8 @@ from .link import EVENTS
 OPEN, ACK, BATCH, CLOSE, MOVING = range(1, 6)
 DONE, LOST, UNKNOWN, MOVED, BUSY, EXPIRED, LIMIT, TOO_LARGE = range(8)
 
-# flow, flags, origin, epoch, party, upstream, from, life, the upstream's life
-OPEN_BODY = struct.Struct("<IBQQQQQQQ")
+# flow, flags, origin, epoch, party, upstream, from, life, the upstream's life, ticket
+OPEN_BODY = struct.Struct("<IBQQQQQQQQ")
 ACK_BODY = struct.Struct("<IQQB")  # flow, position, credit, rewind
 
 
@@ -30,7 +30,7 @@ class Producer:
         self.end = None  # why the daemon closed the flow
         self.connection.send(EVENTS, OPEN, OPEN_BODY.pack(
             self.id, 0, int(found["origin"], 16), found["epoch"] if epoch is None else epoch,
-            secrets.randbits(63) + 1, upstream, 1, found["life"], 0))
+            secrets.randbits(63) + 1, upstream, 1, found["life"], 0, 0))
 
     def seal(self, first, events):
         return self.connection.seal_message(EVENTS, BATCH, batch_body(self.id, first, events))

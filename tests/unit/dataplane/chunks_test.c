@@ -4,7 +4,7 @@
 
 /* A snapshot of three chunks. */
 struct cut {
-    struct transfer sender;
+    uint8_t bytes[2 * CHUNK_SIZE + 100];
     struct chunk chunks[3];
 };
 
@@ -12,36 +12,39 @@ static struct error error;
 
 static void cut_snapshot(struct cut *cut, uint64_t generation)
 {
-    *cut = (struct cut){0};
-    struct writer writer = buffer_extend(&cut->sender.bytes, 2 * CHUNK_SIZE + 100);
-    for (size_t i = 0; i < writer.capacity; i++)
-        write_u8(&writer, (uint8_t)(i * generation));
-    transfer_start(&cut->sender, generation, CHUNK_SIZE);
-    for (unsigned i = 0; i < 3; i++)
-        CHECK(transfer_cut(&cut->sender, &cut->chunks[i]));
-    CHECK(transfer_is_done(&cut->sender));
+    struct transfer sender = {0};
+
+    for (size_t i = 0; i < sizeof(cut->bytes); i++)
+        cut->bytes[i] = (uint8_t)(i * generation);
+    transfer_start(&sender, generation, sizeof(cut->bytes), CHUNK_SIZE);
+    for (size_t i = 0; i < 3; i++)
+        cut->chunks[i] =
+            transfer_cut(&sender, reader_of(cut->bytes + i * CHUNK_SIZE, i < 2 ? CHUNK_SIZE : 100));
+    CHECK(transfer_is_done(&sender));
+    transfer_free(&sender);
 }
 
-static int add(struct transfer *receiver, struct chunk chunk)
+static int check(struct transfer *receiver, struct chunk chunk)
 {
-    return transfer_add(receiver, &chunk, MIB, &error);
+    return transfer_check(receiver, &chunk, MIB, &error);
 }
 
-TEST(chunks_reassemble_even_if_each_comes_twice)
+TEST(a_chunk_that_comes_twice_is_taken_once)
 {
     struct transfer receiver = {0};
     struct cut cut;
 
     cut_snapshot(&cut, 3);
-    for (unsigned i = 0; i < 6; i++)
-        CHECK_EQUAL(add(&receiver, cut.chunks[i / 2]), i == 4);
-    CHECK_EQUAL(receiver.bytes.length, cut.sender.bytes.length);
-    CHECK(memcmp(receiver.bytes.data, cut.sender.bytes.data, receiver.bytes.length) == 0);
+    for (unsigned i = 0; i < 3; i++) {
+        CHECK(!transfer_is_done(&receiver));
+        CHECK_EQUAL(check(&receiver, cut.chunks[i]), i ? CHUNK_NEXT : CHUNK_FIRST);
+        CHECK_EQUAL(check(&receiver, cut.chunks[i]), CHUNK_IGNORED);
+    }
+    CHECK(transfer_is_done(&receiver));
     transfer_free(&receiver);
-    transfer_free(&cut.sender);
 }
 
-TEST(a_chunk_that_does_not_fit_its_snapshot_is_refused_and_frees_the_rest)
+TEST(a_chunk_that_does_not_fit_its_snapshot_is_refused_and_so_is_the_rest)
 {
     static const char *const reasons[] = {"chunk 5 of 3", "changed midway", "changed midway",
                                           "chunk 2 of 3", "more than"};
@@ -56,13 +59,11 @@ TEST(a_chunk_that_does_not_fit_its_snapshot_is_refused_and_frees_the_rest)
     wrong[4].length = CHUNK_SIZE + 101;
     for (size_t i = 0; i < ARRAY_LENGTH(wrong); i++) {
         struct transfer receiver = {0};
-        CHECK_EQUAL(add(&receiver, cut.chunks[0]), 0);
-        CHECK_EQUAL(add(&receiver, wrong[i]), -EPROTO);
+        CHECK_EQUAL(check(&receiver, cut.chunks[0]), CHUNK_FIRST);
+        CHECK_EQUAL(check(&receiver, wrong[i]), -EPROTO);
         CHECK_CONTAINS(error.text, reasons[i]);
-        CHECK(!receiver.bytes.data);
-        CHECK_EQUAL(add(&receiver, cut.chunks[1]), -ESTALE);
+        CHECK_EQUAL(check(&receiver, cut.chunks[1]), CHUNK_IGNORED);
     }
-    transfer_free(&cut.sender);
 }
 
 TEST(a_newer_generation_evicts_the_older_which_stays_refused)
@@ -73,28 +74,24 @@ TEST(a_newer_generation_evicts_the_older_which_stays_refused)
 
     cut_snapshot(&older, 3);
     cut_snapshot(&newer, 5);
-    CHECK_EQUAL(add(&receiver, older.chunks[0]), 0);
+    CHECK_EQUAL(check(&receiver, older.chunks[0]), CHUNK_FIRST);
     for (unsigned i = 0; i < 3; i++) {
-        CHECK_EQUAL(add(&receiver, newer.chunks[i]), i == 2);
-        CHECK_EQUAL(add(&receiver, older.chunks[i]), -ESTALE);
+        CHECK_EQUAL(check(&receiver, newer.chunks[i]), i ? CHUNK_NEXT : CHUNK_FIRST);
+        CHECK_EQUAL(check(&receiver, older.chunks[i]), CHUNK_IGNORED);
     }
-    CHECK(memcmp(receiver.bytes.data, newer.sender.bytes.data, receiver.bytes.length) == 0);
+    CHECK(transfer_is_done(&receiver));
     transfer_free(&receiver);
-    transfer_free(&older.sender);
-    transfer_free(&newer.sender);
 }
 
 TEST(a_damaged_or_oversized_snapshot_is_refused)
 {
     struct transfer receiver = {0};
-    struct transfer small = {0};
     struct cut cut;
 
     cut_snapshot(&cut, 3);
-    CHECK_EQUAL(transfer_add(&small, &cut.chunks[0], CHUNK_SIZE, &error), -ENOSPC);
-    CHECK(!small.bytes.data);
-    cut.sender.bytes.data[17] ^= 1;
-    CHECK_EQUAL(add(&receiver, cut.chunks[0]) + add(&receiver, cut.chunks[1]), 0);
-    CHECK_EQUAL(add(&receiver, cut.chunks[2]), -EBADMSG);
-    transfer_free(&cut.sender);
+    CHECK_EQUAL(transfer_check(&(struct transfer){0}, &cut.chunks[0], CHUNK_SIZE, &error), -ENOSPC);
+    cut.bytes[17] ^= 1;
+    CHECK_EQUAL(check(&receiver, cut.chunks[0]), CHUNK_FIRST);
+    CHECK_EQUAL(check(&receiver, cut.chunks[1]), CHUNK_NEXT);
+    CHECK_EQUAL(check(&receiver, cut.chunks[2]), -EBADMSG);
 }

@@ -47,7 +47,7 @@ static void copy_snapshot(struct feed *feed, struct follower *follower)
     struct chunk chunk;
     int status = 0;
 
-    while (transfer_cut(&feed->snapshot, &chunk))
+    while (feed_next_chunk(feed, &chunk))
         status = follower_take_chunk(follower, &chunk, SIZE_MAX, &error);
     CHECK_EQUAL(status, 1);
 }
@@ -139,22 +139,97 @@ TEST(replay_notices_a_daemon_that_is_not_deterministic)
     part(&pair);
 }
 
-TEST(a_snapshot_that_is_cut_short_anywhere_is_refused)
+static struct buffer take_snapshot(struct daemon *daemon, enum snapshot_scope scope)
+{
+    struct snapshot snapshot;
+    struct buffer bytes = {0};
+
+    CHECK_EQUAL(snapshot_begin(&snapshot, daemon, scope, MIB, &error), 0);
+    CHECK_EQUAL(snapshot.scope, scope);
+    while (!snapshot_is_done(&snapshot)) {
+        struct reader part = snapshot_read(&snapshot, 100);
+        buffer_append(&bytes, part.at, part.left);
+    }
+    snapshot_end(&snapshot);
+    return bytes;
+}
+
+/* Feeds it a byte at a time. */
+static int restore(struct restorer *restorer, const struct buffer *bytes, size_t length, bool last)
+{
+    for (size_t i = 0; i < length; i++)
+        if (restorer_feed(restorer, bytes->data + i, 1, &error) < 0)
+            return error.code;
+    return restorer_finish(restorer, last, &error);
+}
+
+TEST(a_snapshot_that_is_cut_short_anywhere_or_too_large_is_refused)
 {
     struct daemon *daemon = create(42);
-    struct buffer snapshot = {0};
+    struct snapshot refused;
 
     give(daemon, 1, 0, 3);
-    CHECK_EQUAL(daemon_snapshot(daemon, 100, &snapshot, &error), -ENOSPC);
-    CHECK_EQUAL(daemon_snapshot(daemon, MIB, &snapshot, &error), 0);
-    for (size_t whole = snapshot.length, length = 0; length <= whole; length++) {
-        struct daemon *copy = create(0);
-        snapshot.length = length;
-        CHECK_EQUAL(daemon_restore(copy, &snapshot, &error) == 0, length == whole);
-        daemon_destroy(copy);
+    CHECK_EQUAL(snapshot_begin(&refused, daemon, SNAPSHOT_MOVE, 100, &error), -ENOSPC);
+    snapshot_end(&refused);
+    struct buffer bytes = take_snapshot(daemon, SNAPSHOT_MOVE);
+    for (size_t length = 0; length <= bytes.length; length++) {
+        struct restorer restorer = {.daemon = create(0), .limit = MIB};
+        CHECK_EQUAL(restore(&restorer, &bytes, length, true) == 0, length == bytes.length);
+        restorer_free(&restorer);
+        daemon_destroy(restorer.daemon);
     }
-    buffer_free(&snapshot);
+    buffer_free(&bytes);
     daemon_destroy(daemon);
+}
+
+TEST(a_snapshot_of_changes_is_small_and_brings_a_whole_one_up_to_date)
+{
+    struct daemon *daemon = create(42);
+    struct restorer restorer = {.daemon = create(0), .limit = MIB};
+
+    exercise(daemon);
+    struct buffer whole = take_snapshot(daemon, SNAPSHOT_WHOLE);
+    for (uint8_t outputs = 0; outputs < 4; outputs++)
+        give(daemon, 1, 0, outputs);
+    struct buffer changes = take_snapshot(daemon, SNAPSHOT_CHANGES);
+    CHECK(changes.length < whole.length / 5);
+
+    CHECK_EQUAL(restore(&restorer, &changes, changes.length, true), -EINVAL);
+    restorer_free(&restorer);
+    restorer = (struct restorer){.daemon = restorer.daemon, .limit = MIB};
+    CHECK_EQUAL(restore(&restorer, &whole, whole.length, false), 0);
+    CHECK_EQUAL(restore(&restorer, &changes, changes.length, true), 0);
+    CHECK_EQUAL(restorer.daemon->life_start, daemon->outputs.head.sequence);
+    exercise(daemon);
+    exercise(restorer.daemon);
+    CHECK_EQUAL(restorer.daemon->outputs.head.hash, daemon->outputs.head.hash);
+    restorer_free(&restorer);
+    buffer_free(&whole);
+    buffer_free(&changes);
+    daemon_destroy(restorer.daemon);
+    daemon_destroy(daemon);
+}
+
+TEST(a_newer_snapshot_evicts_one_that_is_half_restored)
+{
+    struct pair pair = {.daemon = create(42)};
+    struct chunk stale;
+
+    exercise(pair.daemon);
+    follow(&pair);
+    for (unsigned i = 0; i < 3; i++) {
+        CHECK(feed_next_chunk(&pair.feed, &stale));
+        CHECK_EQUAL(follower_take_chunk(&pair.follower, &stale, SIZE_MAX, &error), 0);
+    }
+    feed_stop(&pair.feed);
+    exercise(pair.daemon);
+    CHECK_EQUAL(feed_start(&pair.feed, pair.daemon, SIZE_MAX, CHUNK_SIZE, &error), 0);
+    copy_snapshot(&pair.feed, &pair.follower);
+    stale.data = (const uint8_t[CHUNK_SIZE]){0};
+    CHECK_EQUAL(follower_take_chunk(&pair.follower, &stale, SIZE_MAX, &error), 0);
+    exercise(pair.daemon);
+    CHECK_EQUAL(copy_inputs(&pair.feed, &pair.follower), 0);
+    part(&pair);
 }
 
 static int check_record(const struct buffer *record, const struct daemon *copy, uint64_t move,

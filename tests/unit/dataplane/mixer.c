@@ -21,7 +21,14 @@ static int mix(struct mesh_context *context, uint64_t *digest)
 
 static int process(struct mesh_context *context, void *state, const struct mesh_event *event)
 {
+    uint64_t key = mesh_random(context) % 500;
+    void *value;
+
     *(uint64_t *)state += event->producer * event->sequence;
+    if (*(const uint8_t *)event->data == 0)
+        mesh_state_delete(context, &key, sizeof(key));
+    else if (mesh_state_update(context, &key, sizeof(key), sizeof(uint64_t), &value) == 0)
+        *(uint64_t *)state += ++*(uint64_t *)value;
     for (uint8_t left = *(const uint8_t *)event->data; left > 0; left--)
         mix(context, state);
     return mesh_timer_set(context, event->sequence % MESH_TIMERS_MAX, 1000 * SECOND);
@@ -60,7 +67,8 @@ const struct mesh_kind mixer_kind = {
 
 struct daemon_spec mixer_spec(const struct identity *identity)
 {
-    struct daemon_spec spec = {"mixer", &mixer_kind, .ring_bytes = OUTPUT_RING_MIN, .life = 1};
+    struct daemon_spec spec = {"mixer", &mixer_kind, .ring_bytes = OUTPUT_RING_MIN,
+                               .memory_bytes = MIB, .life = 1};
 
     memcpy(spec.public_key, identity->public_key, PUBLIC_KEY_SIZE);
     return spec;

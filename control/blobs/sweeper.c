@@ -1,0 +1,161 @@
+/*
+ * A file goes as soon as this node sees the store stop naming it. One that the store has never
+ * named is kept for a day, since the store may be a new one whose backup is yet to be imported.
+ */
+#include "common/heap.h"
+#include "control/blobs/blobs.h"
+#include "control/checkpoints/manifest.h"
+
+#define SWEEP_INTERVAL (3600 * SECOND)
+#define SWEEPS_UNNAMED 24
+
+struct sweeper {
+    struct control *control;
+    json_t *references[AREA_COUNT]; /* how many of the store's keys name each digest */
+    json_t *strays[AREA_COUNT];     /* for how many sweeps each file has had none */
+    struct buffer released;         /* struct blob_name */
+    struct timer timer;
+};
+
+#define NAMES_FOREACH(name, buffer)                                   \
+    for (const struct blob_name *name = (const void *)(buffer)->data; \
+         name && (const uint8_t *)name < (buffer)->data + (buffer)->length; name++)
+
+static json_int_t add_to(json_t *counts, const char *key, int change)
+{
+    json_int_t count = json_integer_value(json_object_get(counts, key)) + change;
+
+    if (count > 0)
+        json_object_set_new(counts, key, json_integer(count));
+    else
+        json_object_del(counts, key);
+    return count;
+}
+
+static void refer(struct sweeper *sweeper, const struct blob_name *name, int change)
+{
+    if (add_to(sweeper->references[name->area], name->digest.hex, change) <= 0)
+        buffer_append(&sweeper->released, name, sizeof(*name));
+}
+
+static void refer_to_layers(struct sweeper *sweeper, const char *value, int change)
+{
+    json_t *record = json_loads(value, 0, NULL);
+    struct manifest manifest;
+    struct error ignored;
+
+    if (manifest_read(json_object_get(record, "manifest"), &manifest, &ignored) == 0)
+        for (unsigned i = 0; i < manifest.layer_count; i++)
+            refer(sweeper, &(struct blob_name){AREA_LAYERS, manifest.layers[i].digest}, change);
+    manifest_free(&manifest);
+    json_decref(record);
+}
+
+void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old, const char *value)
+{
+    struct blob_name name = {.area = AREA_BLOBS};
+
+    if (strncmp(key, BLOB_PREFIX, strlen(BLOB_PREFIX)) == 0 && !old != !value &&
+        digest_parse(key + strlen(BLOB_PREFIX), &name.digest))
+        refer(sweeper, &name, value ? 1 : -1);
+    if (strncmp(key, CHECKPOINT_PREFIX, strlen(CHECKPOINT_PREFIX)) != 0)
+        return;
+    if (value)
+        refer_to_layers(sweeper, value, 1);
+    if (old)
+        refer_to_layers(sweeper, old, -1);
+}
+
+static void release_names(struct job *job)
+{
+    buffer_free(job->state);
+    free(job->state);
+}
+
+static struct job *create_job(struct control *control)
+{
+    struct job *job = job_create_own(control, NULL, NULL, NULL);
+
+    job->state = NEW(struct buffer);
+    job->release = release_names;
+    return job;
+}
+
+static void remove_files(struct job *job)
+{
+    struct shelf *shelf = job->control->config->shelf;
+
+    NAMES_FOREACH(name, (struct buffer *)job->state)
+        shelf->remove(shelf, name);
+}
+
+void sweeper_on_settled(struct sweeper *sweeper)
+{
+    if (sweeper->released.length == 0)
+        return;
+    struct job *job = create_job(sweeper->control);
+    NAMES_FOREACH(name, &sweeper->released)
+        if (!json_object_get(sweeper->references[name->area], name->digest.hex))
+            buffer_append(job->state, name, sizeof(*name));
+    buffer_free(&sweeper->released);
+    job_offload(job, remove_files, job_drop);
+}
+
+static void list_files(struct job *job)
+{
+    struct shelf *shelf = job->control->config->shelf;
+
+    shelf->list(shelf, job->state);
+}
+
+static void on_listed(struct job *job)
+{
+    struct sweeper *sweeper = job->control->sweeper;
+    json_t *strays[AREA_COUNT] = {json_object(), json_object()};
+
+    NAMES_FOREACH(name, (struct buffer *)job->state) {
+        json_t *before = json_object_get(sweeper->strays[name->area], name->digest.hex);
+        if (!json_object_get(sweeper->references[name->area], name->digest.hex) &&
+            add_to(strays[name->area], name->digest.hex, (int)json_integer_value(before) + 1) >
+                SWEEPS_UNNAMED)
+            buffer_append(&sweeper->released, name, sizeof(*name));
+    }
+    for (unsigned area = 0; area < AREA_COUNT; area++) {
+        json_decref(sweeper->strays[area]);
+        sweeper->strays[area] = strays[area];
+    }
+    job_drop(job);
+    sweeper_on_settled(sweeper);
+}
+
+static void sweep(struct timer *timer)
+{
+    struct sweeper *sweeper = CONTAINER_OF(timer, struct sweeper, timer);
+
+    control_after(sweeper->control, timer, SWEEP_INTERVAL, sweep);
+    uploads_expire(sweeper->control, false);
+    if (sweeper->control->store->available)
+        job_offload(create_job(sweeper->control), list_files, on_listed);
+}
+
+struct sweeper *sweeper_create(struct control *control)
+{
+    struct sweeper *sweeper = NEW(struct sweeper);
+
+    sweeper->control = control;
+    for (unsigned area = 0; area < AREA_COUNT; area++)
+        sweeper->references[area] = json_object();
+    control_after(control, &sweeper->timer, SWEEP_INTERVAL, sweep);
+    return sweeper;
+}
+
+void sweeper_destroy(struct sweeper *sweeper)
+{
+    timer_stop(&sweeper->control->timers, &sweeper->timer);
+    for (unsigned area = 0; area < AREA_COUNT; area++) {
+        json_decref(sweeper->references[area]);
+        json_decref(sweeper->strays[area]);
+    }
+    buffer_free(&sweeper->released);
+    free(sweeper);
+}

@@ -1,0 +1,280 @@
+/*
+ * Taking a checkpoint, on the daemon's node: write a layer, have a second node fetch it, and only
+ * then announce it. Until that succeeds, the one before stays in the store and on the disks.
+ */
+#include "common/heap.h"
+#include "common/log.h"
+#include "control/blobs/blobs.h"
+#include "control/checkpoints/checkpoints.h"
+#include "control/checkpoints/frame.h"
+#include "control/cluster/heartbeat.h"
+#include "dataplane/transport/json_fields.h"
+
+#define TAKING_MAX 4 /* at once on a node */
+
+struct taking {
+    unsigned worker;
+    struct stored_checkpoint before;
+    struct manifest manifest;
+    struct layer layer;
+    uint64_t position;
+    struct draft draft;
+    struct frame_writer writer;
+    struct buffer slice;
+    bool done;
+    json_t *holders;
+};
+
+static void release(struct job *job)
+{
+    struct control *control = job->control;
+    struct taking *taking = job->state;
+    struct tenant *tenant = tenant_at(control, &job->key);
+
+    if (tenant)
+        tenant->checkpoint.running = false;
+    if (tenant && !taking->done && !control->stopping)
+        control_order(control, order_about(ORDER_CHECKPOINT_END, taking->worker, &job->key));
+    control->checkpoints_running--;
+    draft_abandon(control, &taking->draft);
+    stored_checkpoint_free(&taking->before);
+    manifest_free(&taking->manifest);
+    buffer_free(&taking->writer.frame);
+    buffer_free(&taking->slice);
+    json_decref(taking->holders);
+    free(taking);
+}
+
+static void on_announced(struct job *job)
+{
+    const struct taking *taking = job->state;
+    struct tenant *tenant = tenant_at(job->control, &job->key);
+    json_t *description = manifest_describe(&taking->manifest);
+
+    if (tenant) {
+        tenant->checkpoint.base = taking->layer.digest;
+        tenant->checkpoint.position = taking->position;
+    }
+    job->control->counters.checkpoints_taken++;
+    json_object_set_new(description, "holders", holders_describe(job->control, taking->holders));
+    job_reply(job, description);
+}
+
+static bool is_unchanged(struct control *control, const struct daemon_record *record,
+                         json_t *before)
+{
+    const char *value =
+        store_value(control->store, record_key(CHECKPOINT_PREFIX, record->name).text);
+    json_t *now = value ? json_loads(value, 0, NULL) : NULL;
+    bool same = now ? json_equal(now, before) : !before;
+
+    json_decref(now);
+    return same;
+}
+
+static void announce(struct job *job)
+{
+    struct control *control = job->control;
+    struct taking *taking = job->state;
+    const struct tenant *tenant = tenant_at(control, &job->key);
+    const struct daemon_record *record = directory_daemon(&control->directory, job->key.origin);
+
+    if (!tenant || !is_unchanged(control, record, taking->before.record)) {
+        job_fail(job, -ECANCELED,
+                 "the checkpoint is stale: its daemon has moved or was stopped, or its checkpoint "
+                 "was replaced");
+        return;
+    }
+    json_t *transaction = transaction_create();
+    transaction_expect(transaction, record_key(DAEMON_PREFIX, record->name).text, record->revision);
+    checkpoint_announce(control, transaction, record->name, &taking->manifest, &tenant->identity,
+                        json_incref(taking->holders));
+    job_commit(job, transaction, announce, on_announced);
+}
+
+static void on_copied(void *argument, json_t *result, const struct error *error)
+{
+    struct job *job = argument;
+    struct taking *taking = job->state;
+
+    if (!error) {
+        json_array_append_new(taking->holders, id_to_json(job->node_id));
+    } else if (json_array_size(json_object_get(taking->before.record, "holders")) > 1) {
+        /* An older checkpoint on two nodes is worth more than a newer one that dies with this. */
+        job_fail(job, error->code, "a second node could not take a copy: %s", error->text);
+        return;
+    } else {
+        log_warning("a checkpoint is on this node alone: %s", error->text);
+    }
+    announce(job);
+}
+
+/* The node that has the earlier layers, or else a healthy one that the daemon's origin picks. */
+static uint64_t choose_second_holder(struct control *control, const struct job *job)
+{
+    const struct taking *taking = job->state;
+    const json_t *holders = json_object_get(taking->before.record, "holders");
+    uint64_t best_rank = 0;
+    uint64_t best = 0;
+
+    DIRECTORY_FOREACH_NODE(node, &control->directory) {
+        uint64_t rank = holders_include(holders, node->node_id)
+                            ? UINT64_MAX
+                            : (node->node_id ^ job->key.origin) | 1;
+        if (node->node_id != control->node_id && node->announcement && rank > best_rank &&
+            heartbeat_health(control, node->node_id) == HEALTH_HEALTHY) {
+            best_rank = rank;
+            best = node->node_id;
+        }
+    }
+    return best;
+}
+
+static void copy_to_second_node(struct job *job)
+{
+    struct taking *taking = job->state;
+    struct manifest missing = {.layer_count = 1, .layers = {taking->layer}};
+
+    taking->manifest.layers[taking->manifest.layer_count++] = taking->layer;
+    taking->holders = json_pack("[o]", id_to_json(job->control->node_id));
+    job->node_id = choose_second_holder(job->control, job);
+    bool has_the_rest =
+        holders_include(json_object_get(taking->before.record, "holders"), job->node_id);
+    if (job->node_id)
+        layers_fetch(job->control, has_the_rest ? &missing : &taking->manifest, taking->holders,
+                     job->node_id, on_copied, job);
+    else
+        announce(job);
+}
+
+static void write_slice(struct job *job)
+{
+    struct taking *taking = job->state;
+    struct blob_name name = {.area = AREA_LAYERS};
+
+    frame_pack(&taking->writer, &taking->slice);
+    taking->layer.bytes += taking->slice.length;
+    taking->layer.stored_bytes += taking->writer.frame.length;
+    if (draft_append(job, &taking->draft, taking->writer.frame.data, taking->writer.frame.length) ==
+            0 &&
+        taking->done && draft_keep(job, &taking->draft, &name) == 0)
+        taking->layer.digest = name.digest;
+}
+
+static void read_slice(struct job *job);
+
+static void on_slice(struct job *job, struct order *order)
+{
+    struct taking *taking = job->state;
+
+    buffer_free(&taking->slice);
+    taking->slice = order->data;
+    order->data = (struct buffer){0};
+    taking->done = order->checkpoint.done;
+    if (taking->slice.length || taking->done)
+        job_offload(job, write_slice, taking->done ? copy_to_second_node : read_slice);
+    else
+        read_slice(job);
+}
+
+static void read_slice(struct job *job)
+{
+    job_order(job,
+              order_about(ORDER_CHECKPOINT_READ, ((struct taking *)job->state)->worker, &job->key),
+              on_slice);
+}
+
+static void on_begun(struct job *job, struct order *order)
+{
+    struct taking *taking = job->state;
+    struct tenant *tenant = tenant_at(job->control, &job->key);
+
+    if (order->checkpoint.done) {
+        job_reply(job, json_object());
+        return;
+    }
+    /* The worker now tracks changes from this one on, which is no base until it is announced. */
+    if (tenant)
+        tenant->checkpoint.base = (struct digest){0};
+    if (!order->checkpoint.incremental)
+        taking->manifest.layer_count = 0;
+    taking->position = order->checkpoint.position;
+    taking->manifest.output_sequence = order->checkpoint.sequence;
+    draft_begin(&taking->draft);
+    read_slice(job);
+}
+
+static bool is_based_on(const struct tenant *tenant, const struct manifest *latest)
+{
+    return latest->layer_count &&
+           digest_equal(&latest->layers[latest->layer_count - 1].digest, &tenant->checkpoint.base);
+}
+
+/* Once the changes outweigh the whole, a new whole is cheaper to keep and to restore. */
+static bool may_add_layer(const struct manifest *latest)
+{
+    uint64_t changes = 0;
+
+    for (unsigned i = 1; i < latest->layer_count; i++)
+        changes += latest->layers[i].bytes;
+    return latest->layer_count < LAYERS_MAX && changes < latest->layers[0].bytes;
+}
+
+static void begin(struct job *job, struct tenant *tenant, const struct daemon_record *record)
+{
+    struct control *control = job->control;
+    struct taking *taking = job->state = NEW(struct taking);
+    struct error ignored;
+
+    job->release = release;
+    job->key = (struct move_key){tenant->origin, tenant->epoch, random_id()};
+    tenant->checkpoint.running = true;
+    control->checkpoints_running++;
+    taking->worker = tenant->worker;
+    /* One that does not verify is simply replaced. */
+    if (stored_checkpoint_load(control, record, &taking->before, &ignored) == 0)
+        taking->manifest = taking->before.manifest;
+    bool based = is_based_on(tenant, &taking->manifest);
+    struct order *order = order_about(ORDER_CHECKPOINT_BEGIN, tenant->worker, &job->key);
+    order->checkpoint.incremental =
+        based && may_add_layer(&taking->manifest) && !job_flag(job, "whole");
+    order->checkpoint.unchanged_at =
+        based && job_flag(job, "periodic") ? tenant->checkpoint.position : UINT64_MAX;
+    taking->manifest.spec = daemon_record_spec(record);
+    memcpy(taking->manifest.public_key, record->public_key, PUBLIC_KEY_SIZE);
+    taking->manifest.sequence++;
+    taking->manifest.epoch = tenant->epoch;
+    taking->manifest.created = control->endpoint.time.wall / SECOND;
+    job_order(job, order, on_begun);
+}
+
+static void begin_if_possible(struct job *job)
+{
+    const struct daemon_record *record = job_daemon(job, "name");
+    struct tenant *tenant = record ? map_get(&job->control->tenants, record->origin) : NULL;
+
+    if (!record)
+        return;
+    if (!tenant || tenant->starting)
+        job_fail(job, -EBUSY, "'%s' is moving or starting: try again", record->name);
+    else if (tenant->checkpoint.running || job->control->checkpoints_running >= TAKING_MAX)
+        job_fail(job, -EBUSY, "a checkpoint of '%s', or %d of others, are being taken: try again",
+                 record->name, TAKING_MAX);
+    else
+        begin(job, tenant, record);
+}
+
+void api_node_checkpoint(struct job *job)
+{
+    job_sync(job, begin_if_possible);
+}
+
+static void relay_to_owner(struct job *job)
+{
+    job_relay_to_owner(job, "node.checkpoint");
+}
+
+void api_checkpoint_take(struct job *job)
+{
+    job_sync(job, relay_to_owner);
+}

@@ -1,0 +1,109 @@
+/*
+ * Starting a new life of a daemon that the directory has put here: from its checkpoint if it has
+ * one, and else empty. A checkpoint that cannot be had is waited for, and never passed over.
+ */
+#include "common/heap.h"
+#include "common/log.h"
+#include "control/checkpoints/checkpoints.h"
+#include "control/migration/migration.h"
+#include "dataplane/transport/json_fields.h"
+
+#define START_RETRY SECOND
+
+struct order *tenant_spawn_order(struct tenant *tenant, struct error *error)
+{
+    struct control *control = tenant->control;
+    struct order *order = order_about(ORDER_SPAWN, tenant->worker,
+                                      &(struct move_key){tenant->origin, tenant->epoch, 0});
+
+    order->daemon.seed = random_id();
+    if (tenant_prepare_order_for(control, directory_daemon(&control->directory, tenant->origin),
+                                 order, error) == 0)
+        return order;
+    order_destroy(order);
+    return NULL;
+}
+
+static void note_recovery(struct control *control, const struct daemon_record *record,
+                          json_t *story)
+{
+    uint64_t last_node;
+
+    if (!field_id(record->document, "last_node", &last_node))
+        return;
+    const struct node_record *from = directory_node(&control->directory, last_node);
+    const char *placed_by = json_string_value(
+        json_object_get(json_object_get(record->document, "placement"), "reason"));
+    json_object_set_new(story, "from", from ? json_string(from->name) : json_null());
+    if (!placed_by || strcmp(placed_by, "operator") != 0)
+        story_end(control, story, NULL);
+}
+
+static void try_start(struct timer *timer);
+
+static void on_tried(struct job *job, json_t *result, const struct error *error)
+{
+    struct control *control = job->control;
+    struct tenant *tenant = tenant_at(control, &job->key);
+
+    if (!tenant)
+        return;
+    const struct daemon_record *record = directory_daemon(&control->directory, tenant->origin);
+    if (error && (!tenant->problem || strcmp(tenant->problem, error->text) != 0))
+        log_warning("cannot start '%s', and will keep trying: %s", record->name, error->text);
+    free(tenant->problem);
+    tenant->problem = error ? heap_copy_text(error->text) : NULL;
+    if (error) {
+        control_order(control, order_about(ORDER_REMOVE, tenant->worker, &job->key));
+        control_after(control, &tenant->retry, START_RETRY, try_start);
+        return;
+    }
+    log_info("started '%s' on worker %u, %s", record->name, tenant->worker,
+             job->state ? "from its checkpoint" : "empty");
+    note_recovery(control, record, job->result);
+    tenant->starting = false;
+    tenants_reconcile(control, tenant->origin);
+}
+
+static void on_spawned(struct job *job, struct order *order)
+{
+    job_reply(job, json_object());
+}
+
+static void try_start(struct timer *timer)
+{
+    struct tenant *tenant = CONTAINER_OF(timer, struct tenant, retry);
+    struct control *control = tenant->control;
+    const struct daemon_record *record = directory_daemon(&control->directory, tenant->origin);
+    struct job *job = job_create_own(control, NULL, NULL, NULL);
+    struct order *order;
+
+    job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
+    job->result =
+        story_begin(control, record->name, NULL, control_name(control), "failure_recovery");
+    job->ended = on_tried;
+    if (daemon_has_checkpoint(control, record))
+        checkpoint_revive(job, record);
+    else if ((order = tenant_spawn_order(tenant, &job->error)))
+        job_order(job, order, on_spawned);
+    else
+        job_refuse(job, &job->error);
+}
+
+struct tenant *tenant_start(struct control *control, const struct daemon_record *record)
+{
+    struct identity identity;
+    struct tenant *tenant = NULL;
+
+    if (record->seat.worker < control->config->workers &&
+        daemon_record_unseal(record, &control->config->credentials->vault, &identity)) {
+        tenant = tenant_adopt(control, &identity, record->epoch, record->life, record->seat.worker);
+        tenant->starting = true;
+        control_after(control, &tenant->retry, 0, try_start);
+    } else {
+        log_warning("cannot start '%s': its record is damaged, or is another cluster's",
+                    record->name);
+    }
+    identity_wipe(&identity);
+    return tenant;
+}

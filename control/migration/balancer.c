@@ -1,0 +1,205 @@
+/*
+ * Asks the policy, now and then, whether one of this node's daemons should leave. It moves one at
+ * a time, and none that has moved or been tried lately, so that each move shows in the loads before
+ * the next is weighed.
+ */
+#include "common/heap.h"
+#include "common/log.h"
+#include "control/blobs/blobs.h"
+#include "control/cluster/heartbeat.h"
+#include "control/cluster/seating.h"
+#include "control/migration/migration.h"
+
+#define CANDIDATES_MAX 64
+#define WITH_BLOBS_MAX 256 /* daemons weighed in one round for their blobs alone */
+
+struct weighing {
+    struct mesh_site here;
+    struct mesh_site sites[CANDIDATES_MAX];
+    const struct mesh_site *candidates[CANDIDATES_MAX];
+    size_t count;
+};
+
+double node_load(const struct node_record *node, unsigned worker)
+{
+    const json_t *percents = json_object_get(node->announcement, "load_percent");
+    double sum = 0;
+
+    for (unsigned i = 0; i < node->workers; i++)
+        if (worker == i || worker == WORKERS_MAX)
+            sum += (double)json_integer_value(json_array_get(percents, i)) / 100;
+    return sum / node->workers;
+}
+
+static double blob_share(const json_t *blobs, uint64_t node_id)
+{
+    const json_t *record;
+    double held = 0;
+    size_t i;
+
+    json_array_foreach(blobs, i, record)
+        held += holders_include(json_object_get(record, "holders"), node_id);
+    return json_array_size(blobs) ? held / (double)json_array_size(blobs) : 1;
+}
+
+/* `work` is the daemon's load, in workers. */
+static struct mesh_site describe_site(const struct node_record *node, double work,
+                                      const json_t *blobs)
+{
+    return (struct mesh_site){sizeof(struct mesh_site), node->name, node_load(node, WORKERS_MAX),
+                              work / node->workers, blob_share(blobs, node->node_id)};
+}
+
+static void survey(struct control *control, const struct daemon_record *record, double share,
+                   struct weighing *weighing)
+{
+    const struct node_record *here = directory_owner(&control->directory, record);
+    double work = share * node_load(here, record->seat.worker) * here->workers;
+    json_t *blobs = json_array();
+    struct seating seating;
+    json_t *item;
+    size_t i;
+
+    json_array_foreach(record->blobs, i, item) {
+        json_t *found =
+            json_is_string(item) ? catalogue_find(control, json_string_value(item)) : NULL;
+        if (found)
+            json_array_append_new(blobs, found);
+    }
+    weighing->here = describe_site(here, work, blobs);
+    seating_init(&seating, control, record);
+    seating.request.moving = true;
+    json_t *ranking = fleet_explain(control->directory.fleet, &seating.request, CANDIDATES_MAX);
+    json_array_foreach(ranking, i, item) {
+        const struct node_record *node = directory_node_named(
+            &control->directory, json_string_value(json_object_get(item, "node")));
+        if (!json_object_get(item, "score") || node == here ||
+            heartbeat_health(control, node->node_id) != HEALTH_HEALTHY)
+            continue;
+        weighing->sites[weighing->count] = describe_site(node, work, blobs);
+        weighing->candidates[weighing->count] = &weighing->sites[weighing->count];
+        weighing->count++;
+    }
+    json_decref(ranking);
+    json_decref(blobs);
+}
+
+static void on_moved(struct job *job, json_t *result, const struct error *error)
+{
+    if (error)
+        log_warning("the policy's move did not happen: %s", error->text);
+}
+
+static void move(struct tenant *tenant, const char *name, const char *to,
+                 enum mesh_move_reason reason)
+{
+    const char *why = reason == MESH_MOVE_LOCALITY      ? "locality"
+                      : reason == MESH_MOVE_MAINTENANCE ? "maintenance"
+                                                        : "load_balancing";
+    struct job *job =
+        job_create_own(tenant->control,
+                       json_pack("{ss ss ss}", "name", name, "to", to, "reason", why), NULL, NULL);
+
+    log_info("moving '%s' to '%s', for %s", name, to, why);
+    tenant_cool_down(tenant);
+    job->ended = on_moved;
+    orchestration_start(job);
+}
+
+/* Says whether it started a move. */
+static bool weigh(struct control *control, struct tenant *tenant, double share)
+{
+    const struct daemon_record *record =
+        tenant ? directory_daemon(&control->directory, tenant->origin) : NULL;
+    enum mesh_move_reason reason = MESH_MOVE_LOAD_BALANCING;
+    struct weighing weighing = {.count = 0};
+
+    if (!record || record->pinned || record->move.id || tenant->starting ||
+        control_now(control) < tenant->restless_from ||
+        !directory_owner(&control->directory, record))
+        return false;
+    survey(control, record, share, &weighing);
+    const struct mesh_site *choice = control->config->policy->decide(
+        &(struct mesh_situation){sizeof(struct mesh_situation), record->name, record->kind,
+                                 &weighing.here, weighing.candidates, weighing.count},
+        &reason);
+    for (size_t i = 0; i < weighing.count; i++) {
+        if (choice == &weighing.sites[i]) {
+            move(tenant, record->name, choice->node, reason);
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool is_among(const struct buffer *loads, uint64_t origin)
+{
+    for (size_t i = 0; i < loads->length / sizeof(struct daemon_load); i++)
+        if (((const struct daemon_load *)loads->data)[i].origin == origin)
+            return true;
+    return false;
+}
+
+static void decide(struct control *control, const struct buffer *loads)
+{
+    const struct map *tenants = &control->tenants;
+    unsigned weighed = 0;
+
+    for (size_t i = 0; i < loads->length / sizeof(struct daemon_load); i++) {
+        const struct daemon_load *load = &((const struct daemon_load *)loads->data)[i];
+        if (weigh(control, map_get(tenants, load->origin), load->share))
+            return;
+    }
+    /* From a random place, so that each has its turn however many there are. */
+    for (uint64_t i = 0, start = random_id(); i < tenants->capacity && weighed < WITH_BLOBS_MAX;
+         i++) {
+        struct tenant *tenant = tenants->slots[(start + i) % tenants->capacity].value;
+        const struct daemon_record *record =
+            tenant ? directory_daemon(&control->directory, tenant->origin) : NULL;
+        if (!record || !json_array_size(record->blobs) || is_among(loads, record->origin))
+            continue;
+        weighed++;
+        if (weigh(control, tenant, 0))
+            return;
+    }
+}
+
+static void release(struct job *job)
+{
+    buffer_free(job->state);
+    free(job->state);
+}
+
+static void on_loads(struct job *job, struct order *order)
+{
+    struct control *control = job->control;
+
+    buffer_append(job->state, order->data.data, order->data.length);
+    if (order->worker + 1 < control->config->workers) {
+        job_order(job, order_create(ORDER_BUSIEST, order->worker + 1), on_loads);
+        return;
+    }
+    if (control->store->available && TAILQ_EMPTY(&control->outgoings))
+        decide(control, job->state);
+    job_drop(job);
+}
+
+static void on_round(struct timer *timer)
+{
+    struct control *control = CONTAINER_OF(timer, struct control, balancer);
+    struct job *job = job_create_own(control, NULL, NULL, NULL);
+
+    job->state = NEW(struct buffer);
+    job->release = release;
+    job_order(job, order_create(ORDER_BUSIEST, 0), on_loads);
+    balancer_start(control);
+}
+
+/* The interval varies a little, so that nodes which started together do not decide together. */
+void balancer_start(struct control *control)
+{
+    uint64_t interval = control->config->migration->interval_ms * MILLISECOND;
+
+    control_after(control, &control->balancer,
+                  interval - interval / 20 + random_id() % (interval / 10), on_round);
+}

@@ -1,0 +1,86 @@
+#include "dataplane/daemon/inspect.h"
+
+void inspect_daemons(const struct host *host, struct order *order)
+{
+    struct daemon_status *statuses = ORDER_ITEMS(order, struct daemon_status);
+
+    for (size_t i = 0; i < ORDER_ITEM_COUNT(order, struct daemon_status); i++) {
+        const struct resident *resident = map_get(&host->residents, statuses[i].origin);
+        if (resident)
+            resident_inspect(resident, &statuses[i]);
+    }
+}
+
+void inspect_horizon(const struct daemon *daemon, struct order *order)
+{
+    MAP_FOREACH(struct producer, producer, &daemon->producers) {
+        struct horizon_entry entry = {producer->upstream, producer->position};
+        if (producer->observed && ORDER_ITEM_COUNT(order, entry) < HORIZON_SHOWN_MAX)
+            buffer_append(&order->data, &entry, sizeof(entry));
+    }
+}
+
+void inspect_counters(struct host *host, struct order *order)
+{
+    buffer_append(&order->data, &host->counters, sizeof(host->counters));
+    for (uint32_t i = 0; i < host->lane.sessions.capacity; i++) {
+        const struct map_slot *slot = &host->lane.sessions.slots[i];
+        struct path_status status = {.session = slot->key};
+        const struct connection *connection;
+        if (!slot->value)
+            continue;
+        for (unsigned lane = 0; (connection = lane_connection(&host->lane, slot->key, lane));
+             lane++)
+            status.packet_size = MAX(status.packet_size, connection->probe.size);
+        buffer_append(&order->data, &status, sizeof(status));
+    }
+}
+
+void inspect_busiest(struct host *host, struct order *order)
+{
+    struct daemon_load busiest[BUSIEST_MAX + 1];
+    size_t count = 0;
+    double total = 0;
+
+    MAP_FOREACH(struct resident, resident, &host->residents) {
+        struct daemon_load load = {resident_origin(resident), (double)resident->busy};
+        size_t place = count;
+        if (!resident->busy)
+            continue;
+        for (; place > 0 && busiest[place - 1].share < load.share; place--)
+            busiest[place] = busiest[place - 1];
+        busiest[place] = load;
+        count = MIN(count + 1, BUSIEST_MAX);
+        total += load.share;
+        resident->busy = 0;
+    }
+    for (size_t i = 0; i < count; i++)
+        busiest[i].share /= total;
+    buffer_append(&order->data, busiest, count * sizeof(busiest[0]));
+}
+
+void inspect_key(const struct daemon *daemon, struct order *order)
+{
+    const struct record *record =
+        daemon->managed ? managed_get(daemon->managed, order->data.data, order->data.length) : NULL;
+
+    order->data.length = 0;
+    if (record)
+        buffer_append(&order->data, record->value, record->value_length);
+    else
+        error_format(&order->error, -ENOENT, "the managed state of '%s' has no such key",
+                     daemon->spec.name);
+}
+
+void inspect_entries(const struct daemon *daemon, struct order *order)
+{
+    const struct record *record;
+
+    while (daemon->managed && ORDER_ITEM_COUNT(order, struct state_entry) < STATE_PAGE_ENTRIES &&
+           (record = managed_next(daemon->managed, &order->listing))) {
+        struct state_entry entry = {record->key_length, record->value_length, {0}, {0}};
+        memcpy(entry.key, record_key_of(record), MIN(entry.key_length, STATE_SHOWN_MAX));
+        memcpy(entry.value, record->value, MIN(entry.value_length, STATE_SHOWN_MAX));
+        buffer_append(&order->data, &entry, sizeof(entry));
+    }
+}

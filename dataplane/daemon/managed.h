@@ -1,0 +1,67 @@
+/*
+ * Managed state: the key-value map that the runtime owns for a daemon. Its worker's thread.
+ *
+ * A scan reads the map as it was when the scan began, while the daemon goes on changing it. It
+ * walks in order of hash, and a record that is about to change ahead of it is handed over first.
+ * So what is copied on write is one record, and not its page: random updates to a large map would
+ * soon touch every page.
+ */
+#pragma once
+
+#include <meshplane/daemon.h>
+
+#include "dataplane/daemon/managed_index.h"
+
+struct scan {
+    void (*take)(struct scan *scan, const struct record *record);
+    uint32_t since; /* only records stamped later are taken. 0 takes all */
+    uint32_t generation;
+    uint64_t from; /* the lowest hash that it has yet to pass */
+    bool running;
+    LIST_ENTRY(scan) link;
+};
+
+struct managed {
+    struct hash_index index;
+    struct arena arena;
+    uint64_t seed;
+    uint64_t count;
+    uint64_t bytes; /* of keys and values */
+    uint64_t limit; /* on managed_charge() */
+    uint32_t generation;
+    LIST_HEAD(, scan) scans;
+
+    uint32_t base;            /* the generation that changes are tracked since, or 0 */
+    struct buffer tombstones; /* keys deleted since, each after a u32 length */
+    STAILQ_ENTRY(managed) grave_link;
+};
+
+/* The same in every copy, whatever memory each really uses. */
+static inline uint64_t managed_charge(const struct managed *managed)
+{
+    return managed ? managed->bytes + managed->count * MESH_STATE_ENTRY_COST : 0;
+}
+
+struct managed *managed_create(uint64_t seed, uint64_t limit, uint64_t expected);
+/* Frees a bounded part of it, and says whether it is gone. */
+bool managed_destroy_some(struct managed *managed);
+void managed_destroy(struct managed *managed);
+
+const struct record *managed_get(const struct managed *managed, const void *key, size_t length);
+/*
+ * Sets the key to `value`, or with NULL to its old value, cut or padded with zeros to that length.
+ * Gives the value's place for writing. Fails with -ENOSPC past the limit.
+ */
+int managed_write(struct managed *managed, const void *key, size_t key_length, size_t length,
+                  const void *value, void **place);
+int managed_delete(struct managed *managed, const void *key, size_t length);
+/* NULL at the end. */
+const struct record *managed_next(const struct managed *managed, struct mesh_cursor *cursor);
+
+/* The caller has set `take` and `since`. */
+void scan_begin(struct managed *managed, struct scan *scan);
+/* Takes the next few records. */
+void scan_advance(const struct managed *managed, struct scan *scan);
+void scan_end(struct scan *scan);
+/* Tracks changes from the start of that scan on, for a later one. */
+void managed_set_base(struct managed *managed, const struct scan *scan);

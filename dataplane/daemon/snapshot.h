@@ -1,0 +1,95 @@
+/*
+ * A daemon's state at one instant, as a stream of bytes that is made and taken in a little at a
+ * time while daemons go on running. docs/protocol.md has the layout. A worker's thread.
+ *
+ * Only the producers' positions and a kind's own snapshot() are copied in one piece.
+ */
+#pragma once
+
+#include "dataplane/daemon/daemon.h"
+
+#define SNAPSHOT_VERSION 1
+#define SNAPSHOT_HEAD_SIZE (8 + 8 * (16 + MESH_TIMERS_MAX))
+#define CHANGE_HEADER_SIZE 8
+#define CHANGE_DELETES UINT32_MAX /* in place of a value's length */
+
+enum snapshot_scope {
+    SNAPSHOT_MOVE,    /* all, with the ring of outputs */
+    SNAPSHOT_WHOLE,   /* all but that ring */
+    SNAPSHOT_CHANGES, /* the same, but of managed state only what differs from the last of these two
+                       */
+};
+
+struct snapshot {
+    struct daemon *daemon;
+    enum snapshot_scope scope;
+    uint64_t size; /* exact, unless it has only changes */
+    struct buffer ready;
+    size_t taken; /* of `ready` */
+
+    struct log_cursor ring;
+    uint64_t ring_end;
+    uint64_t ring_next; /* the oldest output that it still needs, or UINT64_MAX */
+    struct buffer opaque;
+    size_t opaque_taken;
+    struct buffer early; /* changes that came up before their section did */
+    struct buffer *changes;
+    struct scan scan;
+};
+
+/* SNAPSHOT_CHANGES becomes SNAPSHOT_WHOLE if they are not known. Call snapshot_end() either way. */
+int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapshot_scope scope,
+                   size_t limit, struct error *error);
+void snapshot_end(struct snapshot *snapshot);
+/* Up to `most` bytes, valid until the next input. Only a snapshot of changes gives fewer early. */
+struct reader snapshot_read(struct snapshot *snapshot, size_t most);
+bool snapshot_is_done(const struct snapshot *snapshot);
+
+/* Bytes that writes have put aside for it. */
+static inline size_t snapshot_backlog(const struct snapshot *snapshot)
+{
+    return snapshot->ready.length - snapshot->taken + snapshot->early.length;
+}
+
+/* What a snapshot's head says. */
+struct snapshot_head {
+    enum snapshot_scope scope;
+    struct chain chain;
+    uint64_t horizon;
+    uint64_t life_start;
+    uint64_t position;
+    uint64_t time;
+    uint64_t random;
+    uint64_t events;
+    uint64_t errors;
+    uint64_t timers_fired;
+    uint64_t timers[MESH_TIMERS_MAX];
+    uint64_t managed_seed;
+    uint64_t managed_count;
+    uint64_t producer_count;
+    uint64_t ring_size;
+    uint64_t opaque_size;
+};
+
+/* Builds a daemon that is fresh from daemon_create(). After a failure, destroy the daemon. */
+struct restorer {
+    struct daemon *daemon;
+    size_t limit;   /* of each snapshot */
+    bool may_adopt; /* another daemon's snapshot gives its kind's state, and nothing else */
+
+    unsigned snapshots;
+    bool has_head;
+    struct snapshot_head head; /* whose last three count down */
+    struct buffer partial;
+    struct buffer opaque;
+};
+
+int restorer_feed(struct restorer *restorer, const uint8_t *data, size_t length,
+                  struct error *error);
+/* The snapshot has ended. Snapshots of changes may follow, unless it was the `last`. */
+int restorer_finish(struct restorer *restorer, bool last, struct error *error);
+void restorer_free(struct restorer *restorer);
+
+void snapshot_head_write(struct writer *writer, const struct snapshot_head *head);
+/* Gives the version. */
+uint32_t snapshot_head_read(struct reader *reader, struct snapshot_head *head);
