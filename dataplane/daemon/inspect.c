@@ -59,6 +59,16 @@ void inspect_busiest(struct host *host, struct order *order)
     buffer_append(&order->data, busiest, count * sizeof(busiest[0]));
 }
 
+/* An empty listing would pass for a daemon that remembers nothing. */
+static int check_readable(const struct daemon *daemon, struct error *error)
+{
+    if (daemon->managed || !daemon->spec.kind->snapshot)
+        return 0;
+    return FAIL(error, -ENOSYS,
+                "'%s' has no managed state: only its kind, '%s', can read its state",
+                daemon->spec.name, daemon->spec.kind->name);
+}
+
 void inspect_key(const struct daemon *daemon, struct order *order)
 {
     const struct record *record =
@@ -67,7 +77,7 @@ void inspect_key(const struct daemon *daemon, struct order *order)
     order->data.length = 0;
     if (record)
         buffer_append(&order->data, record->value, record->value_length);
-    else
+    else if (check_readable(daemon, &order->error) == 0)
         error_format(&order->error, -ENOENT, "the managed state of '%s' has no such key",
                      daemon->spec.name);
 }
@@ -76,6 +86,8 @@ void inspect_entries(const struct daemon *daemon, struct order *order)
 {
     const struct record *record;
 
+    if (check_readable(daemon, &order->error) < 0)
+        return;
     while (daemon->managed && ORDER_ITEM_COUNT(order, struct state_entry) < STATE_PAGE_ENTRIES &&
            (record = managed_next(daemon->managed, &order->listing))) {
         struct state_entry entry = {record->key_length, record->value_length, {0}, {0}};
