@@ -148,6 +148,8 @@ int eal_start(int argc, char **argv, struct error *error)
         return result;
     /* memif and vhost write to their peers' sockets without MSG_NOSIGNAL. */
     (void)signal(SIGPIPE, SIG_IGN);
+    /* A file that outgrows RLIMIT_FSIZE is then a failed write, and not the end of the node. */
+    (void)signal(SIGXFSZ, SIG_IGN);
     int taken = initialize(argc, argv, help);
     if (taken < 0)
         return FAIL(error, taken, "DPDK did not start (%s). %s", complaint, cure_for(taken));
