@@ -1,5 +1,7 @@
 #include "apps/meshctl/blob_transfer.h"
 
+#include <signal.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "apps/meshctl/cluster.h"
@@ -59,6 +61,18 @@ static int print_slice(struct cli *cli, const char *data, size_t length)
         length -= (size_t)MAX(written, 0);
     }
     return 0;
+}
+
+int blob_destination(struct cli *cli, const char *path, struct file_draft *draft)
+{
+    struct stat status;
+
+    /* Past a limit on file size the write then fails, and the draft is removed. */
+    (void)signal(SIGXFSZ, SIG_IGN);
+    if (lstat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return FAIL(&cli->error, -EINVAL, "cannot replace %s: it is not a plain file",
+                    file_shown(path).text);
+    return file_draft_open(draft, path, 0600, &cli->error);
 }
 
 int blob_download(struct cli *cli, json_t *which, struct file_draft *to)

@@ -61,7 +61,7 @@ static int run_get(struct cli *cli)
         return cli->error.code;
     if (!path && (cli->json || isatty(STDOUT_FILENO)))
         return MISUSE(cli, "give a FILE, since a blob's bytes are not for a terminal or for JSON");
-    if (path && file_draft_open(&draft, path, 0600, &cli->error) < 0)
+    if (path && blob_destination(cli, path, &draft) < 0)
         return cli->error.code;
     json_t *which =
         json_pack("{s:s,s:s*}", "digest", digest.hex, "node", argument_text(cli, "--node"));

@@ -14,6 +14,7 @@
         "FILE", PARAMETER_TEXT, "The checkpoint's file", .required = true \
     }
 #define POLL_INTERVAL (20 * MILLISECOND)
+#define SAVE_TRIES 16
 
 static json_t *named(const struct cli *cli)
 {
@@ -72,16 +73,55 @@ static int run_ls(struct cli *cli)
 const struct command checkpoint_ls_command = {"checkpoint ls",
                                               "List each daemon's latest checkpoint", NULL, run_ls};
 
+/* "keep" holds every layer on the nodes, since a newer checkpoint may replace this at any time. */
+static json_t *layer_of(json_t *record, const struct manifest *manifest, unsigned index)
+{
+    return json_pack("{s:s,s:b,s:O*,s:o}", "digest", manifest->layers[index].digest.hex, "layer",
+                     true, "holders", json_object_get(record, "holders"), "keep",
+                     manifest_digests(manifest));
+}
+
+/* Brings all the layers to the node that answers, where reading any one holds the others. */
+static int gather(struct cli *cli, json_t *record, struct manifest *manifest)
+{
+    int status = manifest_verify(json_object_get(record, "manifest"), NULL, manifest, &cli->error);
+    json_t *answer;
+
+    for (unsigned i = 0; status == 0 && i < manifest->layer_count; i++)
+        if ((status = cluster_call(cli, "blob.fetch", layer_of(record, manifest, i), &answer)) == 0)
+            json_decref(answer);
+    return status;
+}
+
+/* Starts over if the checkpoint is replaced before its layers are held. Free both either way. */
+static int gather_latest(struct cli *cli, json_t **record, struct manifest *manifest)
+{
+    int status = -ENOENT;
+
+    for (unsigned tries = 0; status == -ENOENT && tries < SAVE_TRIES; tries++) {
+        json_t *latest;
+        if (cluster_call(cli, "checkpoint.get", named(cli), &latest) < 0)
+            return cli->error.code;
+        bool same = json_equal(latest, *record);
+        json_decref(*record);
+        *record = latest;
+        if (same)
+            break;
+        manifest_free(manifest);
+        status = gather(cli, latest, manifest);
+    }
+    return status;
+}
+
 static int write_file(struct cli *cli, json_t *record, const struct manifest *manifest)
 {
     struct file_draft draft;
 
-    if (file_draft_open(&draft, argument_text(cli, "FILE"), 0600, &cli->error) < 0)
+    if (blob_destination(cli, argument_text(cli, "FILE"), &draft) < 0)
         return cli->error.code;
     int status = checkpoint_file_begin(&draft, json_object_get(record, "manifest"), &cli->error);
     for (unsigned i = 0; status == 0 && i < manifest->layer_count; i++) {
-        json_t *which = json_pack("{s:s,s:b,s:O*}", "digest", manifest->layers[i].digest.hex,
-                                  "layer", true, "holders", json_object_get(record, "holders"));
+        json_t *which = layer_of(record, manifest, i);
         status = blob_download(cli, which, &draft);
         json_decref(which);
     }
@@ -90,17 +130,16 @@ static int write_file(struct cli *cli, json_t *record, const struct manifest *ma
 
 static int run_save(struct cli *cli)
 {
-    struct manifest manifest;
-    json_t *record;
+    struct manifest manifest = {0};
+    json_t *record = NULL;
+    json_t *taken;
 
     if (!argument_given(cli, "--latest")) {
-        if (cluster_call(cli, "checkpoint.take", named(cli), &record) < 0)
+        if (cluster_call(cli, "checkpoint.take", named(cli), &taken) < 0)
             return cli->error.code;
-        json_decref(record);
+        json_decref(taken);
     }
-    if (cluster_call(cli, "checkpoint.get", named(cli), &record) < 0)
-        return cli->error.code;
-    int status = manifest_verify(json_object_get(record, "manifest"), NULL, &manifest, &cli->error);
+    int status = gather_latest(cli, &record, &manifest);
     if (status == 0)
         status = write_file(cli, record, &manifest);
     if (status == 0)
@@ -142,7 +181,8 @@ const struct command checkpoint_inspect_command = {
 
 static int upload_layers(struct cli *cli, struct checkpoint_file *file)
 {
-    json_t *where = json_pack("{s:b}", "layer", true);
+    json_t *where =
+        json_pack("{s:b,s:o}", "layer", true, "keep", manifest_digests(&file->manifest));
     json_t *answer;
     int status = 0;
 
@@ -154,28 +194,39 @@ static int upload_layers(struct cli *cli, struct checkpoint_file *file)
     return status;
 }
 
+static bool is_in_state(json_t *daemon, const char *state)
+{
+    return strcmp(print_field(daemon, "state").text, state) == 0;
+}
+
 /* The daemon's node restores it in its own time. */
 static int await_start(struct cli *cli, json_t *restored)
 {
-    for (json_t *daemon;; json_decref(daemon)) {
+    json_t *daemon;
+    int status = 0;
+
+    for (;; json_decref(daemon)) {
         if (cluster_call(cli, "show", json_copy(restored), &daemon) < 0)
             return cli->error.code;
-        const char *problem = json_string_value(json_object_get(daemon, "problem"));
-        if (problem)
-            error_format(&cli->error, -EIO, "it cannot start, and its node will keep trying: %s",
-                         problem);
-        else if (strcmp(print_field(daemon, "state").text, "starting") == 0)
-            cluster_wait(cli, NULL, 0, clock_now() + POLL_INTERVAL);
-        else if (cli->json)
-            print_json(json_incref(daemon));
-        else
-            print_line("restored %s on %s", print_field(daemon, "name").text,
-                       print_field(daemon, "node").text);
-        if (problem || strcmp(print_field(daemon, "state").text, "starting") != 0) {
-            json_decref(daemon);
-            return problem ? -EIO : 0;
-        }
+        if (json_object_get(daemon, "problem") ||
+            !(is_in_state(daemon, "starting") || is_in_state(daemon, "unreachable")))
+            break;
+        cluster_wait(cli, NULL, 0, clock_now() + POLL_INTERVAL);
     }
+    const char *problem = json_string_value(json_object_get(daemon, "problem"));
+    if (problem)
+        status =
+            FAIL(&cli->error, -EIO, "it cannot start, and its node will keep trying: %s", problem);
+    else if (is_in_state(daemon, "pending"))
+        status = FAIL(&cli->error, -ENOTCONN,
+                      "its node is lost: it will start from this checkpoint once it has one");
+    else if (cli->json)
+        print_json(json_incref(daemon));
+    else
+        print_line("restored %s on %s", print_field(daemon, "name").text,
+                   print_field(daemon, "node").text);
+    json_decref(daemon);
+    return status;
 }
 
 static int ask_to_restore(struct cli *cli, const struct checkpoint_file *file, bool dry_run,

@@ -49,6 +49,7 @@ static const struct method {
     {"node.cancel", ROLE_NODE, api_node_cancel},
     {"node.checkpoint", ROLE_NODE, api_node_checkpoint},
     {"node.migrations", ROLE_NODE, api_node_migrations},
+    {"node.restorable", ROLE_NODE, api_node_restorable},
     {"node.state", ROLE_NODE, api_node_state},
     {"node.ping", ROLE_NODE, ping},
     {"node.create", ROLE_NODE, tenants_create},

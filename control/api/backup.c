@@ -3,6 +3,7 @@
  * store in one step, so it is consistent however long its pages take to fetch.
  */
 #include "control/api/api.h"
+#include "control/checkpoints/checkpoints.h"
 #include "dataplane/transport/json_fields.h"
 
 #define EXPORTS_MAX 8
@@ -140,10 +141,10 @@ static int import_entry(struct job *job, json_t *entry, json_t *transaction, str
         transaction_expect(transaction, key, 0);
     if (strncmp(key, DAEMON_PREFIX, strlen(DAEMON_PREFIX)) == 0)
         return import_daemon(job->control, key, value, transaction, error);
-    if (!present)
+    if (!present && !checkpoint_entry_is_stale(job->control, key, value))
         json_array_append_new(json_object_get(transaction, "put"),
                               json_pack("[ssi]", key, value, 0));
-    else if (strcmp(present, value) != 0)
+    else if (!present || strcmp(present, value) != 0)
         json_array_append_new(json_object_get(job->result, "differing"), json_string(key));
     return 0;
 }

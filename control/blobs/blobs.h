@@ -34,7 +34,10 @@ json_t *catalogue_find(const struct control *control, const char *digest);
 bool holders_include(const json_t *holders, uint64_t node_id);
 /* The holders' names. */
 json_t *holders_describe(const struct control *control, const json_t *holders);
-/* The job's result is {"digest", "bytes"}. Lists this node as a holder, and replies. */
+/*
+ * The job's result is {"digest", "bytes"}. Lists this node as a holder, and replies. If its
+ * arguments name a "digest" too, that blob must still be listed.
+ */
 void catalogue_register(struct job *job);
 job_step api_blob_ls, api_blob_rm;
 
@@ -48,3 +51,9 @@ void sweeper_destroy(struct sweeper *sweeper);
 void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old,
                        const char *value);
 void sweeper_on_settled(struct sweeper *sweeper);
+/* Adds or takes away one claim on a file, like a key of the store's. With none left, it goes. */
+void sweeper_claim(struct sweeper *sweeper, const struct blob_name *name, int change);
+/* A claim on a layer that lapses by itself, some time after it was last made. */
+void sweeper_hold(struct sweeper *sweeper, const struct digest *layer);
+/* Holds the layers that the job's "keep" lists: a transfer needs them, whatever the store says. */
+void job_hold_layers(struct job *job);

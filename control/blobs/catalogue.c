@@ -48,6 +48,14 @@ static void register_holder(struct job *job)
     struct record_key key = record_key(BLOB_PREFIX, digest);
     json_t *record = catalogue_find(control, digest);
 
+    if (!record && job_text(job, "digest")) {
+        /* A fetch must not bring back a blob that was removed meanwhile. */
+        struct blob_name name = {.area = AREA_BLOBS};
+        INVARIANT(digest_parse(digest, &name.digest));
+        sweeper_claim(control->sweeper, &name, 0);
+        job_fail(job, -ENOENT, "the blob %s was removed while it was being fetched", digest);
+        return;
+    }
     if (!record)
         record = json_pack("{si sO s[]}", "version", RECORD_VERSION, "bytes",
                            json_object_get(job->result, "bytes"), "holders");

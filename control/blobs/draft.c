@@ -6,6 +6,13 @@ void draft_begin(struct draft *draft)
     digester_start(&draft->digester);
 }
 
+/* The caller may be several nodes away from the disk. */
+static int blame_node(struct job *job)
+{
+    return FAIL(&job->error, job->error.code, "on node '%s', %s", control_name(job->control),
+                job->error.text);
+}
+
 int draft_append(struct job *job, struct draft *draft, const void *data, size_t length)
 {
     struct shelf *shelf = job->control->config->shelf;
@@ -13,7 +20,7 @@ int draft_append(struct job *job, struct draft *draft, const void *data, size_t 
     if (draft->digester.bytes + length > BLOB_SIZE_MAX)
         return FAIL(&job->error, -EMSGSIZE, "a blob is limited to %zu bytes", BLOB_SIZE_MAX);
     digester_add(&draft->digester, data, length);
-    return shelf->append(shelf, draft->id, data, length, &job->error);
+    return shelf->append(shelf, draft->id, data, length, &job->error) < 0 ? blame_node(job) : 0;
 }
 
 int draft_keep(struct job *job, struct draft *draft, struct blob_name *name)
@@ -25,7 +32,7 @@ int draft_keep(struct job *job, struct draft *draft, struct blob_name *name)
         return FAIL(&job->error, -EBADMSG, "its bytes do not match its digest");
     name->digest = digest;
     if (shelf->keep(shelf, draft->id, name, &job->error) < 0)
-        return job->error.code;
+        return blame_node(job);
     draft->id = 0;
     return 0;
 }

@@ -133,6 +133,8 @@ static void ask(struct job *job)
     }
     json_t *arguments = blob_name_to_json(&fetch->name);
     json_object_set_new(arguments, "offset", json_integer((json_int_t)fetch->draft.digester.bytes));
+    json_object_set(arguments, "keep", json_object_get(job->arguments, "keep"));
+    job_hold_layers(job);
     peers_call(job->control, node, "blob.read", arguments, BLOB_TIMEOUT, on_slice, job);
 }
 
@@ -163,6 +165,7 @@ static void on_checked(struct job *job)
 {
     const struct fetch *fetch = job->state;
 
+    job_hold_layers(job);
     if (fetch->trouble.code)
         log_warning("blob %s: %s", fetch->name.digest.hex, fetch->trouble.text);
     if (!fetch->last)
@@ -193,13 +196,14 @@ static void begin(struct job *job)
     job_offload(job, check_own_copy, on_checked);
 }
 
-/* {"digest", "layer", "holders": the ids of the nodes to ask first, for a layer} */
+/* {"digest", "layer", "holders": the ids of the nodes to ask first, for a layer, "keep"} */
 void api_blob_fetch(struct job *job)
 {
     if (job_pass_on(job, "blob.fetch"))
         return;
     struct fetch *fetch = job->state = NEW(struct fetch);
     job->release = release;
+    job_hold_layers(job);
     if (job_blob_name(job, &fetch->name))
         job_try_sync(job, begin);
 }

@@ -8,13 +8,16 @@
 
 #define SWEEP_INTERVAL (3600 * SECOND)
 #define SWEEPS_UNNAMED 24
+#define HOLD_TIME BLOB_TIMEOUT
 
 struct sweeper {
     struct control *control;
-    json_t *references[AREA_COUNT]; /* how many of the store's keys name each digest */
+    json_t *references[AREA_COUNT]; /* how many claims and store keys name each digest */
     json_t *strays[AREA_COUNT];     /* for how many sweeps each file has had none */
     struct buffer released;         /* struct blob_name */
+    json_t *holds;                  /* when each held layer's claim lapses */
     struct timer timer;
+    struct timer hold_timer;
 };
 
 #define NAMES_FOREACH(name, buffer)                                   \
@@ -101,6 +104,68 @@ void sweeper_on_settled(struct sweeper *sweeper)
     job_offload(job, remove_files, job_drop);
 }
 
+void sweeper_claim(struct sweeper *sweeper, const struct blob_name *name, int change)
+{
+    refer(sweeper, name, change);
+    sweeper_on_settled(sweeper);
+}
+
+static void on_hold_timer(struct timer *timer);
+
+/* Only a current view of the store can tell that it has not come to name a held layer. */
+static void end_holds(struct job *job)
+{
+    struct control *control = job->control;
+    struct sweeper *sweeper = control->sweeper;
+    struct blob_name name = {.area = AREA_LAYERS};
+    const char *hex;
+    json_t *until;
+    void *next;
+
+    json_object_foreach_safe(sweeper->holds, next, hex, until)
+    {
+        if (job->stale || control_now(control) < (uint64_t)json_integer_value(until))
+            continue;
+        INVARIANT(digest_parse(hex, &name.digest));
+        json_object_del(sweeper->holds, name.digest.hex);
+        refer(sweeper, &name, -1);
+    }
+    job_drop(job);
+    if (control->stopping)
+        return;
+    sweeper_on_settled(sweeper);
+    if (json_object_size(sweeper->holds))
+        control_after(control, &sweeper->hold_timer, HOLD_TIME, on_hold_timer);
+}
+
+static void on_hold_timer(struct timer *timer)
+{
+    struct sweeper *sweeper = CONTAINER_OF(timer, struct sweeper, hold_timer);
+
+    job_try_sync(job_create_own(sweeper->control, NULL, NULL, NULL), end_holds);
+}
+
+void sweeper_hold(struct sweeper *sweeper, const struct digest *layer)
+{
+    uint64_t until = control_now(sweeper->control) + HOLD_TIME;
+
+    if (!json_object_get(sweeper->holds, layer->hex))
+        refer(sweeper, &(struct blob_name){AREA_LAYERS, *layer}, 1);
+    json_object_set_new(sweeper->holds, layer->hex, json_integer((json_int_t)until));
+    if (!timer_is_running(&sweeper->hold_timer))
+        control_after(sweeper->control, &sweeper->hold_timer, HOLD_TIME, on_hold_timer);
+}
+
+void job_hold_layers(struct job *job)
+{
+    const json_t *layers = json_object_get(job->arguments, "keep");
+    struct digest digest;
+
+    for (size_t i = 0; i < MIN(json_array_size(layers), LAYERS_MAX); i++)
+        if (digest_parse(json_string_value(json_array_get(layers, i)), &digest))
+            sweeper_hold(job->control->sweeper, &digest);
+}
+
 static void list_files(struct job *job)
 {
     struct shelf *shelf = job->control->config->shelf;
@@ -143,6 +208,7 @@ struct sweeper *sweeper_create(struct control *control)
     struct sweeper *sweeper = NEW(struct sweeper);
 
     sweeper->control = control;
+    sweeper->holds = json_object();
     for (unsigned area = 0; area < AREA_COUNT; area++)
         sweeper->references[area] = json_object();
     control_after(control, &sweeper->timer, SWEEP_INTERVAL, sweep);
@@ -152,6 +218,8 @@ struct sweeper *sweeper_create(struct control *control)
 void sweeper_destroy(struct sweeper *sweeper)
 {
     timer_stop(&sweeper->control->timers, &sweeper->timer);
+    timer_stop(&sweeper->control->timers, &sweeper->hold_timer);
+    json_decref(sweeper->holds);
     for (unsigned area = 0; area < AREA_COUNT; area++) {
         json_decref(sweeper->references[area]);
         json_decref(sweeper->strays[area]);

@@ -75,7 +75,13 @@ static void on_written(struct job *job)
         job_reply_with_result(job);
 }
 
-/* {"upload": an id of the caller's, "offset", "payload", "last", "layer"} */
+static void start_writing(struct job *job)
+{
+    job_hold_layers(job);
+    job_offload(job, write_slice, on_written);
+}
+
+/* {"upload": an id of the caller's, "offset", "payload", "last", "layer", "keep"} */
 void api_blob_put(struct job *job)
 {
     struct control *control = job->control;
@@ -107,7 +113,11 @@ void api_blob_put(struct job *job)
     upload->last = job_flag(job, "last");
     upload->slice.length = 0;
     buffer_append(&upload->slice, json_string_value(payload), json_string_length(payload));
-    job_offload(job, write_slice, on_written);
+    /* A removal of the same blob that this node has yet to see would take the new file with it. */
+    if (upload->last)
+        job_sync(job, start_writing);
+    else
+        start_writing(job);
 }
 
 struct reading {
@@ -138,7 +148,7 @@ static void on_read(struct job *job)
                              "last", slice->length < BLOB_SLICE));
 }
 
-/* {"digest", "layer", "offset"} gives {"payload", "last"}. */
+/* {"digest", "layer", "offset", "keep"} gives {"payload", "last"}. */
 void api_blob_read(struct job *job)
 {
     if (job_pass_on(job, "blob.read"))
@@ -147,6 +157,7 @@ void api_blob_read(struct job *job)
     job->release = release_reading;
     if (!job_blob_name(job, &reading->name))
         return;
+    job_hold_layers(job);
     if (field_number(job->arguments, "offset", BLOB_SIZE_MAX, &reading->offset))
         job_offload(job, read_slice, on_read);
     else

@@ -22,13 +22,26 @@ int stored_checkpoint_load(struct control *control, const struct daemon_record *
                            struct stored_checkpoint *stored, struct error *error);
 void stored_checkpoint_free(struct stored_checkpoint *stored);
 bool daemon_has_checkpoint(const struct control *control, const struct daemon_record *daemon);
+/* The number of the daemon's last checkpoint to be dropped, or 0. Later ones count on from it. */
+uint64_t daemon_dropped_checkpoint(const struct daemon_record *daemon);
+/* Whether a backup's entry is a checkpoint that was dropped since, or is a namesake's. */
+bool checkpoint_entry_is_stale(struct control *control, const char *key, const char *value);
+/*
+ * The node to hold a second copy: one of `holders` if it can, or else a healthy one that the origin
+ * picks. Both lists are of ids, and may be NULL. 0 if there is none.
+ */
+uint64_t checkpoint_second_holder(struct control *control, uint64_t origin, const json_t *holders,
+                                  const json_t *excluded);
 /* Takes over `holders`. */
 void checkpoint_announce(struct control *control, json_t *transaction, const char *name,
                          const struct manifest *manifest, const struct identity *daemon,
                          json_t *holders);
-/* Has a node fetch each layer in turn. `done` gets the first failure, or else the last answer. */
+/*
+ * Has a node fetch each layer in turn. `done` gets the first failure, or else the last answer. With
+ * `hold`, they stay for a while even if the store stops naming them, and go if it never does.
+ */
 void layers_fetch(struct control *control, const struct manifest *manifest, json_t *holders,
-                  uint64_t node_id, call_done *done, void *argument);
+                  bool hold, uint64_t node_id, call_done *done, void *argument);
 job_step api_checkpoint_ls, api_checkpoint_get, api_checkpoint_drop;
 
 /* take.c */
@@ -43,4 +56,4 @@ int checkpoint_check_size(const struct control *control, const struct manifest *
                           struct error *error);
 
 /* restore.c */
-job_step api_checkpoint_restore;
+job_step api_checkpoint_restore, api_node_restorable;

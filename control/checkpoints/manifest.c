@@ -139,6 +139,15 @@ void manifest_free(struct manifest *manifest)
     manifest->spec = NULL;
 }
 
+json_t *manifest_digests(const struct manifest *manifest)
+{
+    json_t *digests = json_array();
+
+    for (unsigned i = 0; i < manifest->layer_count; i++)
+        json_array_append_new(digests, json_string(manifest->layers[i].digest.hex));
+    return digests;
+}
+
 json_t *manifest_describe(const struct manifest *manifest)
 {
     json_int_t stored_bytes = 0;

@@ -41,5 +41,7 @@ int manifest_verify(const json_t *signed_form, const uint8_t *vault_key, struct 
                     struct error *error);
 void manifest_free(struct manifest *manifest);
 
+/* The digests of its layers, as the "keep" of a call about blobs. */
+json_t *manifest_digests(const struct manifest *manifest);
 /* For people, and without the settings, which may hold secrets. */
 json_t *manifest_describe(const struct manifest *manifest);

@@ -1,5 +1,4 @@
-/* Checkpoints at a daemon's own interval. One that has had no input since its last is passed over.
- */
+/* Checkpoints at a daemon's own interval. One with no input since its last is passed over. */
 #include "common/log.h"
 #include "control/checkpoints/checkpoints.h"
 
@@ -19,9 +18,10 @@ static void on_taken(struct job *job, json_t *result, const struct error *error)
         if (!tenant->checkpoint.failing)
             log_warning("cannot checkpoint '%s', and the last good one stays: %s",
                         job_text(job, "name"), error->text);
+        tenant->checkpoint.failing = true;
     }
-    if (tenant)
-        tenant->checkpoint.failing = error != NULL;
+    if (tenant && !error)
+        tenant->checkpoint.failing = false;
 }
 
 static void on_due(struct timer *timer)

@@ -125,6 +125,6 @@ void checkpoint_revive(struct job *job, const struct daemon_record *record)
         checkpoint_check_size(control, &stored->manifest, &job->error) < 0)
         job_refuse(job, &job->error);
     else
-        layers_fetch(control, &stored->manifest, json_object_get(stored->record, "holders"),
+        layers_fetch(control, &stored->manifest, json_object_get(stored->record, "holders"), false,
                      control->node_id, on_fetched, job);
 }

@@ -1,7 +1,9 @@
 /* The store's side of checkpoints: announcing, querying and dropping them, and fetching layers. */
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"
+#include "control/cluster/heartbeat.h"
 #include "control/cluster/peers.h"
+#include "dataplane/transport/json_fields.h"
 
 #define PAGE_CHECKPOINTS 256
 
@@ -13,6 +15,53 @@ static const char *stored_value(const struct control *control, const char *name)
 bool daemon_has_checkpoint(const struct control *control, const struct daemon_record *daemon)
 {
     return stored_value(control, daemon->name) != NULL;
+}
+
+uint64_t daemon_dropped_checkpoint(const struct daemon_record *daemon)
+{
+    uint64_t sequence;
+
+    return field_number(daemon->document, "dropped_checkpoint", INT64_MAX - 1, &sequence) ? sequence
+                                                                                          : 0;
+}
+
+bool checkpoint_entry_is_stale(struct control *control, const char *key, const char *value)
+{
+    struct manifest manifest;
+    struct error ignored;
+
+    if (strncmp(key, CHECKPOINT_PREFIX, strlen(CHECKPOINT_PREFIX)) != 0)
+        return false;
+    const struct daemon_record *daemon =
+        directory_daemon_named(&control->directory, key + strlen(CHECKPOINT_PREFIX));
+    if (!daemon)
+        return false;
+    json_t *record = json_loads(value, 0, NULL);
+    bool stale = manifest_read(json_object_get(record, "manifest"), &manifest, &ignored) < 0 ||
+                 memcmp(manifest.public_key, daemon->public_key, PUBLIC_KEY_SIZE) != 0 ||
+                 manifest.sequence <= daemon_dropped_checkpoint(daemon);
+    manifest_free(&manifest);
+    json_decref(record);
+    return stale;
+}
+
+uint64_t checkpoint_second_holder(struct control *control, uint64_t origin, const json_t *holders,
+                                  const json_t *excluded)
+{
+    uint64_t best_rank = 0;
+    uint64_t best = 0;
+
+    DIRECTORY_FOREACH_NODE(node, &control->directory) {
+        uint64_t rank =
+            holders_include(holders, node->node_id) ? UINT64_MAX : (node->node_id ^ origin) | 1;
+        if (node->node_id != control->node_id && node->announcement && rank > best_rank &&
+            !holders_include(excluded, node->node_id) &&
+            heartbeat_health(control, node->node_id) == HEALTH_HEALTHY) {
+            best_rank = rank;
+            best = node->node_id;
+        }
+    }
+    return best;
 }
 
 int stored_checkpoint_load(struct control *control, const struct daemon_record *daemon,
@@ -74,7 +123,7 @@ static void fetch_next(void *argument, json_t *result, const struct error *error
 }
 
 void layers_fetch(struct control *control, const struct manifest *manifest, json_t *holders,
-                  uint64_t node_id, call_done *done, void *argument)
+                  bool hold, uint64_t node_id, call_done *done, void *argument)
 {
     struct job *job = job_create_own(control, json_array(), done, argument);
 
@@ -83,6 +132,8 @@ void layers_fetch(struct control *control, const struct manifest *manifest, json
         json_t *name =
             blob_name_to_json(&(struct blob_name){AREA_LAYERS, manifest->layers[i].digest});
         json_object_set(name, "holders", holders);
+        if (hold)
+            json_object_set_new(name, "keep", manifest_digests(manifest));
         json_array_append_new(job->arguments, name);
     }
     fetch_next(job, NULL, NULL);
@@ -152,13 +203,25 @@ void api_checkpoint_get(struct job *job)
 static void delete_checkpoint(struct job *job)
 {
     const struct daemon_record *daemon = job_checkpointed_daemon(job);
+    struct stored_checkpoint stored;
+    struct error ignored;
 
     if (!daemon)
         return;
+    struct record_key key = record_key(CHECKPOINT_PREFIX, daemon->name);
     json_t *transaction = transaction_create();
-    transaction_delete(transaction, record_key(CHECKPOINT_PREFIX, daemon->name).text);
+    if (stored_checkpoint_load(job->control, daemon, &stored, &ignored) == 0) {
+        json_t *document = json_deep_copy(daemon->document);
+        json_object_set_new(document, "dropped_checkpoint",
+                            json_integer((json_int_t)stored.manifest.sequence));
+        daemon_record_replace(transaction, daemon, document);
+    }
+    stored_checkpoint_free(&stored);
+    transaction_expect(transaction, key.text, store_revision(job->control->store, key.text));
+    transaction_delete(transaction, key.text);
+    json_decref(job->result);
     job->result = json_pack("{ss}", "name", daemon->name);
-    job_commit(job, transaction, NULL, job_reply_with_result);
+    job_commit(job, transaction, delete_checkpoint, job_reply_with_result);
 }
 
 void api_checkpoint_drop(struct job *job)

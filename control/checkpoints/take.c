@@ -7,7 +7,6 @@
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"
 #include "control/checkpoints/frame.h"
-#include "control/cluster/heartbeat.h"
 #include "dataplane/transport/json_fields.h"
 
 #define TAKING_MAX 4 /* at once on a node */
@@ -22,8 +21,27 @@ struct taking {
     struct frame_writer writer;
     struct buffer slice;
     bool done;
-    json_t *holders;
+    json_t *holders; /* set once the layer is on this node's disk, and claimed */
+    json_t *refusers;
+    struct error refusal; /* the last of theirs */
+    bool in_doubt;        /* the store was asked to name the layer, and has not confirmed */
 };
+
+static void begin_if_possible(struct job *job);
+
+/* The next step of a job that waits for another checkpoint to end. */
+static void take_turn(struct job *job)
+{
+    job_sync(job, begin_if_possible);
+}
+
+/* Failures may repeat at every interval, so a layer that was not announced must not stay. */
+static void release_layer(struct control *control, const struct taking *taking)
+{
+    if (taking->in_doubt)
+        sweeper_hold(control->sweeper, &taking->layer.digest);
+    sweeper_claim(control->sweeper, &(struct blob_name){AREA_LAYERS, taking->layer.digest}, -1);
+}
 
 static void release(struct job *job)
 {
@@ -36,22 +54,30 @@ static void release(struct job *job)
     if (tenant && !taking->done && !control->stopping)
         control_order(control, order_about(ORDER_CHECKPOINT_END, taking->worker, &job->key));
     control->checkpoints_running--;
+    if (taking->holders && !control->stopping)
+        release_layer(control, taking);
     draft_abandon(control, &taking->draft);
     stored_checkpoint_free(&taking->before);
     manifest_free(&taking->manifest);
     buffer_free(&taking->writer.frame);
     buffer_free(&taking->slice);
     json_decref(taking->holders);
+    json_decref(taking->refusers);
     free(taking);
+    TAILQ_FOREACH_MUTABLE(waiting, &control->jobs, link)
+        if (waiting->next == take_turn && !control->stopping)
+            take_turn(waiting);
 }
 
 static void on_announced(struct job *job)
 {
-    const struct taking *taking = job->state;
+    struct taking *taking = job->state;
     struct tenant *tenant = tenant_at(job->control, &job->key);
     json_t *description = manifest_describe(&taking->manifest);
 
+    taking->in_doubt = false;
     if (tenant) {
+        tenant->checkpoint.refused = json_array_size(taking->holders) == 1 && taking->refusal.code;
         tenant->checkpoint.base = taking->layer.digest;
         tenant->checkpoint.position = taking->position;
     }
@@ -89,62 +115,58 @@ static void announce(struct job *job)
     transaction_expect(transaction, record_key(DAEMON_PREFIX, record->name).text, record->revision);
     checkpoint_announce(control, transaction, record->name, &taking->manifest, &tenant->identity,
                         json_incref(taking->holders));
+    taking->in_doubt = true;
     job_commit(job, transaction, announce, on_announced);
 }
+
+static void offer_copy(struct job *job);
 
 static void on_copied(void *argument, json_t *result, const struct error *error)
 {
     struct job *job = argument;
     struct taking *taking = job->state;
 
+    json_array_append_new(error ? taking->refusers : taking->holders, id_to_json(job->node_id));
     if (!error) {
-        json_array_append_new(taking->holders, id_to_json(job->node_id));
-    } else if (json_array_size(json_object_get(taking->before.record, "holders")) > 1) {
-        /* An older checkpoint on two nodes is worth more than a newer one that dies with this. */
-        job_fail(job, error->code, "a second node could not take a copy: %s", error->text);
+        announce(job);
         return;
-    } else {
-        log_warning("a checkpoint is on this node alone: %s", error->text);
     }
-    announce(job);
+    taking->refusal = *error;
+    offer_copy(job);
 }
 
-/* The node that has the earlier layers, or else a healthy one that the daemon's origin picks. */
-static uint64_t choose_second_holder(struct control *control, const struct job *job)
+static void offer_copy(struct job *job)
 {
-    const struct taking *taking = job->state;
-    const json_t *holders = json_object_get(taking->before.record, "holders");
-    uint64_t best_rank = 0;
-    uint64_t best = 0;
+    struct taking *taking = job->state;
+    const json_t *before = json_object_get(taking->before.record, "holders");
+    struct manifest missing = {.layer_count = 1, .layers = {taking->layer}};
 
-    DIRECTORY_FOREACH_NODE(node, &control->directory) {
-        uint64_t rank = holders_include(holders, node->node_id)
-                            ? UINT64_MAX
-                            : (node->node_id ^ job->key.origin) | 1;
-        if (node->node_id != control->node_id && node->announcement && rank > best_rank &&
-            heartbeat_health(control, node->node_id) == HEALTH_HEALTHY) {
-            best_rank = rank;
-            best = node->node_id;
-        }
+    job->node_id =
+        checkpoint_second_holder(job->control, job->key.origin, before, taking->refusers);
+    if (job->node_id) {
+        layers_fetch(job->control,
+                     holders_include(before, job->node_id) ? &missing : &taking->manifest,
+                     taking->holders, false, job->node_id, on_copied, job);
+    } else if (taking->refusal.code && json_array_size(before) > 1) {
+        /* An older checkpoint on two nodes is worth more than a newer one that dies with this. */
+        job_fail(job, taking->refusal.code, "no second node could take a copy: %s",
+                 taking->refusal.text);
+    } else {
+        if (taking->refusal.code)
+            log_warning("a checkpoint is on this node alone: %s", taking->refusal.text);
+        announce(job);
     }
-    return best;
 }
 
 static void copy_to_second_node(struct job *job)
 {
     struct taking *taking = job->state;
-    struct manifest missing = {.layer_count = 1, .layers = {taking->layer}};
 
+    sweeper_claim(job->control->sweeper, &(struct blob_name){AREA_LAYERS, taking->layer.digest}, 1);
     taking->manifest.layers[taking->manifest.layer_count++] = taking->layer;
     taking->holders = json_pack("[o]", id_to_json(job->control->node_id));
-    job->node_id = choose_second_holder(job->control, job);
-    bool has_the_rest =
-        holders_include(json_object_get(taking->before.record, "holders"), job->node_id);
-    if (job->node_id)
-        layers_fetch(job->control, has_the_rest ? &missing : &taking->manifest, taking->holders,
-                     job->node_id, on_copied, job);
-    else
-        announce(job);
+    taking->refusers = json_array();
+    offer_copy(job);
 }
 
 static void write_slice(struct job *job)
@@ -220,6 +242,15 @@ static bool may_add_layer(const struct manifest *latest)
     return latest->layer_count < LAYERS_MAX && changes < latest->layers[0].bytes;
 }
 
+/* Even an idle daemon needs a new checkpoint if that would replace a lost second copy. */
+static bool lacks_copy(const struct tenant *tenant, const json_t *latest)
+{
+    const json_t *holders = json_object_get(latest, "holders");
+    uint64_t second = checkpoint_second_holder(tenant->control, tenant->origin, holders, NULL);
+
+    return second && !holders_include(holders, second) && !tenant->checkpoint.refused;
+}
+
 static void begin(struct job *job, struct tenant *tenant, const struct daemon_record *record)
 {
     struct control *control = job->control;
@@ -239,10 +270,13 @@ static void begin(struct job *job, struct tenant *tenant, const struct daemon_re
     order->checkpoint.incremental =
         based && may_add_layer(&taking->manifest) && !job_flag(job, "whole");
     order->checkpoint.unchanged_at =
-        based && job_flag(job, "periodic") ? tenant->checkpoint.position : UINT64_MAX;
+        based && job_flag(job, "periodic") && !lacks_copy(tenant, taking->before.record)
+            ? tenant->checkpoint.position
+            : UINT64_MAX;
     taking->manifest.spec = daemon_record_spec(record);
     memcpy(taking->manifest.public_key, record->public_key, PUBLIC_KEY_SIZE);
-    taking->manifest.sequence++;
+    taking->manifest.sequence =
+        MAX(taking->manifest.sequence, daemon_dropped_checkpoint(record)) + 1;
     taking->manifest.epoch = tenant->epoch;
     taking->manifest.created = control->endpoint.time.wall / SECOND;
     job_order(job, order, on_begun);
@@ -257,11 +291,12 @@ static void begin_if_possible(struct job *job)
         return;
     if (!tenant || tenant->starting)
         job_fail(job, -EBUSY, "'%s' is moving or starting: try again", record->name);
-    else if (tenant->checkpoint.running || job->control->checkpoints_running >= TAKING_MAX)
-        job_fail(job, -EBUSY, "a checkpoint of '%s', or %d of others, are being taken: try again",
-                 record->name, TAKING_MAX);
-    else
+    else if (!tenant->checkpoint.running && job->control->checkpoints_running < TAKING_MAX)
         begin(job, tenant, record);
+    else if (job_flag(job, "periodic"))
+        job_fail(job, -EBUSY, "other checkpoints are being taken");
+    else
+        job->next = take_turn;
 }
 
 void api_node_checkpoint(struct job *job)

@@ -26,6 +26,7 @@ struct tenant {
     struct {
         bool running;
         bool failing;
+        bool refused;       /* no other node would take a copy of the last one */
         struct digest base; /* the last layer that was announced of this instance */
         uint64_t position;  /* of its input then */
         struct timer timer;
