@@ -23,11 +23,12 @@ static json_t *named(const struct cli *cli)
 
 static void print_checkpoint(const struct cli *cli, json_t *checkpoint)
 {
-    print_line("checkpoint %s of %s, at output %s: %s bytes, stored as %s in %zu layers",
+    size_t layers = json_array_size(json_object_get(checkpoint, "layers"));
+
+    print_line("checkpoint %s of %s, at output %s: %s bytes, stored as %s in %zu layer%s",
                print_field(checkpoint, "sequence").text, print_field(checkpoint, "name").text,
                print_field(checkpoint, "seq").text, print_field(checkpoint, "bytes").text,
-               print_field(checkpoint, "stored_bytes").text,
-               json_array_size(json_object_get(checkpoint, "layers")));
+               print_field(checkpoint, "stored_bytes").text, layers, layers == 1 ? "" : "s");
 }
 
 static void print_manifest(const struct cli *cli, const struct manifest *manifest, bool whole)
