@@ -56,7 +56,7 @@
 /* Moves */
 #define CHUNK_SIZE 7000
 #define CHUNKS_PER_TURN 16
-#define INPUT_LOG_MAX (64 * MIB) /* that a follower may lag by before producers are refused */
+#define INPUT_LOG_MAX (64 * MIB) /* that a small daemon's follower may lag by */
 #define CUTOVER_LAG (64 * KIB)   /* that a target may lag by when the pause begins */
 
 /* Calls between control cores, and from clients */

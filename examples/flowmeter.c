@@ -56,4 +56,12 @@ static int process(struct mesh_context *context, void *state, const struct mesh_
     return mesh_emit(context, at, (size_t)(end - at));
 }
 
-MESH_KIND(.name = "flowmeter", .process = process);
+static void preview(struct mesh_context *context, const struct mesh_event *event)
+{
+    struct flow flow;
+
+    if (flow_of_frame(event->data, event->length, &flow))
+        mesh_state_expect(context, &flow, sizeof(flow));
+}
+
+MESH_KIND(.name = "flowmeter", .process = process, .preview = preview);

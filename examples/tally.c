@@ -24,4 +24,9 @@ static int process(struct mesh_context *context, void *state, const struct mesh_
     return mesh_emit_parts(context, parts, 2);
 }
 
-MESH_KIND(.name = "tally", .process = process);
+static void preview(struct mesh_context *context, const struct mesh_event *event)
+{
+    mesh_state_expect(context, event->data, event->length);
+}
+
+MESH_KIND(.name = "tally", .process = process, .preview = preview);

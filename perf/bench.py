@@ -6,9 +6,13 @@ import sys
 from collections.abc import Callable
 
 from rig import BenchError, Result
-from scenarios import events, micro
+from scenarios import events, micro, migrate
 
-SCENARIOS: dict[str, Callable[[], Result]] = {"events": events.run, "micro": micro.run}
+SCENARIOS: dict[str, Callable[[], Result]] = {
+    "events": events.run,
+    "migrate": migrate.run,
+    "micro": micro.run,
+}
 
 
 def main() -> int:

@@ -1,4 +1,8 @@
-executable('floor', 'floor.c', dependencies: drivers)
+executable('floor_events', 'floor/events.c', 'floor/link.c', dependencies: drivers)
+executable('floor_stream', 'floor/stream.c', 'floor/link.c', dependencies: drivers)
+
+shared_module('ballast', 'migrate/ballast.c', name_prefix: '')
+executable('updater', 'migrate/updater.c', link_with: libmeshplane, dependencies: common)
 
 executable('microbench',
   'micro/event_path.c',

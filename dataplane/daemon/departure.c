@@ -176,6 +176,8 @@ int departure_start(struct resident *resident, const struct order *order, struct
         return error->code;
     }
     departure->state_bytes = departure->feed.snapshot.size;
+    /* A large state takes long to send, and producers should not wait for that. */
+    departure->lag_allowed = MAX(departure->lag_allowed, departure->state_bytes / 8);
     enter(departure, MOVE_TRANSFER);
     report(departure, MOVE_TRANSFER);
     inlets_announce_move(resident, target);

@@ -16,6 +16,9 @@ enum input_type {
 /* Type, subject, time, and then the position and chain hash that the input led to. */
 #define INPUT_HEADER_SIZE 33
 
+#define PREVIEW_EVENTS 16
+#define PREVIEW_FROM_BYTES MIB /* of managed state. Less than that stays in the cache */
+
 static void record(struct daemon *daemon, enum input_type type, uint64_t subject, const void *tail,
                    size_t tail_length)
 {
@@ -94,6 +97,25 @@ static void observe(struct daemon *daemon, struct producer *producer)
     producer->observed = true;
 }
 
+/* Shows the kind the next few events, and gives how many bytes of `records` lie beyond them. */
+static size_t preview(struct daemon *daemon, struct mesh_event event, struct reader records)
+{
+    uint64_t random = daemon->random;
+
+    end_input(daemon);
+    for (unsigned i = 0; i < PREVIEW_EVENTS && records.left; i++) {
+        event.data = record_read(&records, &event.length);
+        if (!event.data || event.length > MESH_OUTPUT_MAX)
+            break;
+        event.sequence++;
+        daemon->spec.kind->preview(&daemon->context, &event);
+    }
+    managed_prefetch(daemon->managed);
+    daemon->random = random;
+    begin_input(daemon, daemon->time);
+    return records.left;
+}
+
 /* The path of every event: it must not allocate, copy the event, or look anything up. */
 int daemon_process(struct daemon *daemon, struct producer *producer, struct reader *records,
                    size_t most_bytes, uint64_t wall)
@@ -104,11 +126,16 @@ int daemon_process(struct daemon *daemon, struct producer *producer, struct read
     struct mesh_event event = {sizeof(event), .producer = producer->id,
                                .sequence = producer->position, .origin = producer->upstream};
     struct reader rest = *records;
+    bool previews =
+        daemon->spec.kind->preview && managed_charge(daemon->managed) >= PREVIEW_FROM_BYTES;
+    size_t unseen = previews ? rest.left : 0;
     int refusal = 0;
 
     begin_input(daemon, wall);
     while (rest.left && daemon->outputs.end - start < most_bytes) {
         struct reader next = rest;
+        if (UNLIKELY(rest.left <= unseen))
+            unseen = preview(daemon, event, rest);
         event.data = record_read(&next, &event.length);
         if (UNLIKELY(!event.data || event.length > length_max)) {
             refusal = event.data ? -EMSGSIZE : -EPROTO;

@@ -76,7 +76,7 @@ void inspect_key(const struct daemon *daemon, struct order *order)
 
     order->data.length = 0;
     if (record)
-        buffer_append(&order->data, record->value, record->value_length);
+        buffer_append(&order->data, record_value(record), record->value_length);
     else if (check_readable(daemon, &order->error) == 0)
         error_format(&order->error, -ENOENT, "the managed state of '%s' has no such key",
                      daemon->spec.name);
@@ -91,8 +91,8 @@ void inspect_entries(const struct daemon *daemon, struct order *order)
     while (daemon->managed && ORDER_ITEM_COUNT(order, struct state_entry) < STATE_PAGE_ENTRIES &&
            (record = managed_next(daemon->managed, &order->listing))) {
         struct state_entry entry = {record->key_length, record->value_length, {0}, {0}};
-        memcpy(entry.key, record_key_of(record), MIN(entry.key_length, STATE_SHOWN_MAX));
-        memcpy(entry.value, record->value, MIN(entry.value_length, STATE_SHOWN_MAX));
+        memcpy(entry.key, record->key, MIN(entry.key_length, STATE_SHOWN_MAX));
+        memcpy(entry.value, record_value(record), MIN(entry.value_length, STATE_SHOWN_MAX));
         buffer_append(&order->data, &entry, sizeof(entry));
     }
 }

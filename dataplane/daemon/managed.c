@@ -50,6 +50,39 @@ const struct record *managed_get(const struct managed *managed, const void *key,
     return slot ? slot->record : NULL;
 }
 
+static void prefetch_record(const struct record *record, size_t lines)
+{
+    for (size_t line = 0; line < lines; line++)
+        __builtin_prefetch((const uint8_t *)record + 64 * line);
+}
+
+void managed_expect(struct managed *managed, const void *key, size_t length)
+{
+    if (managed->expected_count < EXPECTED_MAX)
+        managed->expected[managed->expected_count++] = hash_of(managed, key, length);
+}
+
+/* A lookup is a chain of misses. Each pass takes one step of every chain, so that they overlap. */
+void managed_prefetch(struct managed *managed)
+{
+    size_t lines = LIST_EMPTY(&managed->scans) ? 1 : PREFETCH_LINES;
+    const struct slot *homes[EXPECTED_MAX];
+    size_t count = managed->expected_count;
+
+    managed->expected_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        homes[i] = hash_index_home(&managed->index, managed->expected[i]);
+        __builtin_prefetch(homes[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        const struct slot *slot = homes[i];
+        while (slot && slot->record && slot->hash != managed->expected[i])
+            slot++;
+        if (slot && slot->record)
+            prefetch_record(slot->record, lines);
+    }
+}
+
 static bool belongs_to(const struct scan *scan, const struct slot *slot)
 {
     return slot->hash >= scan->from && slot->record->stamp <= scan->generation &&
@@ -75,12 +108,13 @@ static void discard(struct managed *managed, struct record *record)
 
     arena_remove(&managed->arena, record);
     while ((record = arena_next_to_move(&managed->arena, &budget))) {
-        const uint8_t *key = record_key_of(record);
+        const uint8_t *key = record->key;
         struct slot *slot = hash_index_find(
             &managed->index, hash_of(managed, key, record->key_length), key, record->key_length);
         slot->record = arena_add(&managed->arena, record->key_length, record->value_length);
         slot->record->stamp = record->stamp;
-        memcpy(slot->record->value, record->value, record->value_length + record->key_length);
+        memcpy(slot->record->key, key, record->key_length);
+        memcpy(record_value(slot->record), record_value(record), record->value_length);
         arena_remove(&managed->arena, record);
     }
 }
@@ -92,9 +126,9 @@ static struct record *create_record(struct managed *managed, const void *key, si
 
     record->stamp = managed->generation;
     if (start_length)
-        memcpy(record->value, start, start_length);
-    memset(record->value + start_length, 0, length - start_length);
-    memcpy(record->value + length, key, key_length);
+        memcpy(record_value(record), start, start_length);
+    memset(record_value(record) + start_length, 0, length - start_length);
+    memcpy(record->key, key, key_length);
     return record;
 }
 
@@ -106,8 +140,8 @@ static struct record *resize(struct managed *managed, struct slot *slot, size_t 
 
     managed->bytes += length - old->value_length;
     slot->record =
-        create_record(managed, record_key_of(old), old->key_length, length,
-                      value ? value : old->value, value ? length : MIN(length, old->value_length));
+        create_record(managed, old->key, old->key_length, length, value ? value : record_value(old),
+                      value ? length : MIN(length, old->value_length));
     discard(managed, old);
     return slot->record;
 }
@@ -122,8 +156,8 @@ int managed_write(struct managed *managed, const void *key, size_t key_length, s
     if (LIKELY(record && record->value_length == length)) {
         before_change(managed, slot);
         if (value)
-            memmove(record->value, value, length);
-        *place = record->value;
+            memmove(record_value(record), value, length);
+        *place = record_value(record);
         return 0;
     }
     uint64_t added = length + (record ? 0 : key_length + MESH_STATE_ENTRY_COST);
@@ -138,7 +172,7 @@ int managed_write(struct managed *managed, const void *key, size_t key_length, s
         managed->count++;
         managed->bytes += key_length + length;
     }
-    *place = record->value;
+    *place = record_value(record);
     return 0;
 }
 
@@ -179,7 +213,7 @@ static bool comes_before(const struct slot *a, const struct slot *b)
         return a->hash < b->hash;
     if (a->record->key_length != b->record->key_length)
         return a->record->key_length < b->record->key_length;
-    return memcmp(record_key_of(a->record), record_key_of(b->record), a->record->key_length) < 0;
+    return memcmp(a->record->key, b->record->key, a->record->key_length) < 0;
 }
 
 /* The first of the stretch from hash `from` on that comes after `after`, if that is set. */
@@ -232,8 +266,8 @@ void scan_advance(const struct managed *managed, struct scan *scan)
     size_t lines = scan->since ? 1 : PREFETCH_LINES;
 
     for (const struct slot *slot = stretch.begin; slot != stretch.end; slot++)
-        for (size_t line = 0; slot->record && line < lines; line++)
-            __builtin_prefetch((const uint8_t *)slot->record + 64 * line);
+        if (slot->record)
+            prefetch_record(slot->record, lines);
     for (const struct slot *slot = stretch.begin; slot != stretch.end; slot++)
         if (slot->record && belongs_to(scan, slot))
             scan->take(scan, slot->record);

@@ -21,6 +21,8 @@ struct scan {
     LIST_ENTRY(scan) link;
 };
 
+#define EXPECTED_MAX 64
+
 struct managed {
     struct hash_index index;
     struct arena arena;
@@ -34,6 +36,9 @@ struct managed {
     uint32_t base;            /* the generation that changes are tracked since, or 0 */
     struct buffer tombstones; /* keys deleted since, each after a u32 length */
     STAILQ_ENTRY(managed) grave_link;
+
+    size_t expected_count;
+    uint64_t expected[EXPECTED_MAX]; /* hashes, for managed_prefetch() */
 };
 
 /* The same in every copy, whatever memory each really uses. */
@@ -55,6 +60,9 @@ const struct record *managed_get(const struct managed *managed, const void *key,
 int managed_write(struct managed *managed, const void *key, size_t key_length, size_t length,
                   const void *value, void **place);
 int managed_delete(struct managed *managed, const void *key, size_t length);
+/* Notes a key that will be used soon. managed_prefetch() then brings all of them to the cache. */
+void managed_expect(struct managed *managed, const void *key, size_t length);
+void managed_prefetch(struct managed *managed);
 /* NULL at the end. */
 const struct record *managed_next(const struct managed *managed, struct mesh_cursor *cursor);
 

@@ -11,7 +11,7 @@ struct record {
     uint32_t value_length;
     uint32_t offset; /* from the start of its segment */
     uint32_t stamp;  /* the generation that last wrote it, or 0 for a hole */
-    uint8_t value[]; /* and then the key */
+    uint8_t key[];   /* and then the value, aligned. A lookup thus touches one cache line */
 };
 
 struct segment;
@@ -25,14 +25,14 @@ struct arena {
     size_t hole_bytes;
 };
 
-static inline const uint8_t *record_key_of(const struct record *record)
+static inline uint8_t *record_value(const struct record *record)
 {
-    return record->value + record->value_length;
+    return (uint8_t *)record->key + roundup(record->key_length, 8);
 }
 
 static inline size_t record_size(size_t key_length, size_t value_length)
 {
-    return roundup(sizeof(struct record) + key_length + value_length, 8);
+    return sizeof(struct record) + roundup(key_length, 8) + roundup(value_length, 8);
 }
 
 void arena_init(struct arena *arena);

@@ -2,7 +2,7 @@
 
 #include "common/heap.h"
 
-#define SHARD_SIZE (64 * KIB)
+#define SHARD_SIZE (64 * KIB - 64) /* off a power of two, or all headers share one cache set */
 #define SPARE_SLOTS 64
 #define WHOLE_HOMES ((SHARD_SIZE - sizeof(struct shard)) / sizeof(struct slot) - SPARE_SLOTS)
 #define SMALLEST_HOMES 8

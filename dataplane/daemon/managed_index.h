@@ -47,15 +47,21 @@ static inline struct slot *shard_home(struct shard *shard, uint64_t hash)
     return &shard->slots[(hash << shard->depth >> 32) * shard->homes >> 32];
 }
 
+/* Where a search for that hash starts, or NULL if it need not. */
+static inline struct slot *hash_index_home(const struct hash_index *index, uint64_t hash)
+{
+    struct shard *shard = index->shards[hash_index_place(index, hash)];
+
+    return shard ? shard_home(shard, hash) : NULL;
+}
+
 /* NULL if the key is absent. Adding or removing any key may move a slot. */
 static inline struct slot *hash_index_find(const struct hash_index *index, uint64_t hash,
                                            const void *key, size_t length)
 {
-    struct shard *shard = index->shards[hash_index_place(index, hash)];
-
-    for (struct slot *slot = shard ? shard_home(shard, hash) : NULL; slot && slot->record; slot++)
+    for (struct slot *slot = hash_index_home(index, hash); slot && slot->record; slot++)
         if (slot->hash == hash && slot->record->key_length == length &&
-            memcmp(record_key_of(slot->record), key, length) == 0)
+            memcmp(slot->record->key, key, length) == 0)
             return slot;
     return NULL;
 }

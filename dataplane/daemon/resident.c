@@ -68,7 +68,9 @@ void resident_dismiss(struct resident *resident, const struct location *location
 
 enum pressure pressure_of_backlog(size_t bytes, size_t allowed)
 {
-    return bytes >= INPUT_LOG_MAX ? PRESSURE_FULL : bytes > allowed ? PRESSURE_HIGH : PRESSURE_NONE;
+    if (bytes >= MAX(INPUT_LOG_MAX, allowed + INPUT_LOG_MAX / 2))
+        return PRESSURE_FULL;
+    return bytes > allowed ? PRESSURE_HIGH : PRESSURE_NONE;
 }
 
 /* A snapshot keeps old outputs too, but only briefly, so that is no reason to wait at once. */

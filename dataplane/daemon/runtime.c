@@ -121,7 +121,7 @@ static const void *state_get(struct mesh_context *context, const void *key, size
 
     if (length)
         *length = record ? record->value_length : 0;
-    return record ? record->value : NULL;
+    return record ? record_value(record) : NULL;
 }
 
 static int write_state(struct daemon *daemon, const void *key, size_t key_length, size_t length,
@@ -169,9 +169,17 @@ static int state_next(struct mesh_context *context, struct mesh_cursor *cursor,
 
     if (!record)
         return 0;
-    *key = (struct mesh_bytes){record_key_of(record), record->key_length};
-    *value = (struct mesh_bytes){record->value, record->value_length};
+    *key = (struct mesh_bytes){record->key, record->key_length};
+    *value = (struct mesh_bytes){record_value(record), record->value_length};
     return 1;
+}
+
+static void state_expect(struct mesh_context *context, const void *key, size_t key_length)
+{
+    struct managed *managed = daemon_of(context)->managed;
+
+    if (managed)
+        managed_expect(managed, key ? key : "", key_length);
 }
 
 const struct mesh_runtime daemon_runtime = {
@@ -190,4 +198,5 @@ const struct mesh_runtime daemon_runtime = {
     .state_update = state_update,
     .state_delete = state_delete,
     .state_next = state_next,
+    .state_expect = state_expect,
 };

@@ -3,22 +3,31 @@
 
 #define SCAN_STEPS_MAX 256 /* in one read, while looking for changes */
 
-static void write_change(struct buffer *buffer, const void *key, uint32_t key_length,
+static void put(struct snapshot *snapshot, const void *data, size_t length)
+{
+    if (snapshot->advancing)
+        buffer_append(&snapshot->ready, data, length);
+    else
+        spool_append(&snapshot->aside, data, length);
+}
+
+static void write_change(struct snapshot *snapshot, const void *key, uint32_t key_length,
                          const void *value, uint32_t value_length)
 {
-    size_t value_bytes = value_length == CHANGE_DELETES ? 0 : value_length;
-    struct writer writer = buffer_extend(buffer, CHANGE_HEADER_SIZE + key_length + value_bytes);
+    WRITER_ON_STACK(header, CHANGE_HEADER_SIZE);
 
-    write_u32(&writer, key_length);
-    write_u32(&writer, value_length);
-    write_bytes(&writer, key, key_length);
-    write_bytes(&writer, value, value_bytes);
+    write_u32(&header, key_length);
+    write_u32(&header, value_length);
+    put(snapshot, header.start, header.length);
+    put(snapshot, key, key_length);
+    if (value_length != CHANGE_DELETES)
+        put(snapshot, value, value_length);
 }
 
 static void take_record(struct scan *scan, const struct record *record)
 {
-    write_change(CONTAINER_OF(scan, struct snapshot, scan)->changes, record_key_of(record),
-                 record->key_length, record->value, record->value_length);
+    write_change(CONTAINER_OF(scan, struct snapshot, scan), record->key, record->key_length,
+                 record_value(record), record->value_length);
 }
 
 static int save_opaque(struct snapshot *snapshot, size_t limit, struct error *error)
@@ -86,7 +95,7 @@ static void begin_scan(struct snapshot *snapshot, struct managed *managed)
         snapshot->scan.since = managed->base;
         while (tombstones.left) {
             const uint8_t *key = record_read(&tombstones, &length);
-            write_change(&snapshot->early, key, (uint32_t)length, NULL, CHANGE_DELETES);
+            write_change(snapshot, key, (uint32_t)length, NULL, CHANGE_DELETES);
         }
     }
     scan_begin(managed, &snapshot->scan);
@@ -117,7 +126,6 @@ int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapsh
         .size = daemon_snapshot_size(daemon, scope == SNAPSHOT_MOVE),
         .ring_end = outputs->end,
         .ring_next = ring_size ? event_log_oldest(outputs) : UINT64_MAX,
-        .changes = &snapshot->early,
     };
     if (save_opaque(snapshot, limit, error) < 0)
         return error->code;
@@ -133,13 +141,14 @@ void snapshot_end(struct snapshot *snapshot)
     scan_end(&snapshot->scan);
     buffer_free(&snapshot->ready);
     buffer_free(&snapshot->opaque);
-    buffer_free(&snapshot->early);
+    spool_free(&snapshot->aside);
     *snapshot = (struct snapshot){.ring_next = UINT64_MAX};
 }
 
 static bool has_more(const struct snapshot *snapshot)
 {
-    return snapshot->changes == &snapshot->early || snapshot->scan.running;
+    return snapshot->ring_next != UINT64_MAX || snapshot->opaque_taken < snapshot->opaque.length ||
+           snapshot->aside.length || snapshot->scan.running;
 }
 
 static void produce(struct snapshot *snapshot, size_t most)
@@ -157,13 +166,12 @@ static void produce(struct snapshot *snapshot, size_t most)
         size_t length = MIN(most, snapshot->opaque.length - snapshot->opaque_taken);
         buffer_append(ready, snapshot->opaque.data + snapshot->opaque_taken, length);
         snapshot->opaque_taken += length;
-    } else if (snapshot->changes == &snapshot->early) {
-        buffer_append(ready, snapshot->early.data, snapshot->early.length);
-        buffer_free(&snapshot->early);
-        buffer_free(&snapshot->opaque);
-        snapshot->changes = ready;
+    } else if (snapshot->aside.length) {
+        spool_take(&snapshot->aside, ready, most);
     } else {
+        snapshot->advancing = true;
         scan_advance(snapshot->daemon->managed, &snapshot->scan);
+        snapshot->advancing = false;
     }
 }
 

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "common/spool.h"
 #include "dataplane/daemon/daemon.h"
 
 #define SNAPSHOT_VERSION 1
@@ -16,8 +17,7 @@
 enum snapshot_scope {
     SNAPSHOT_MOVE,    /* all, with the ring of outputs */
     SNAPSHOT_WHOLE,   /* all but that ring */
-    SNAPSHOT_CHANGES, /* the same, but of managed state only what differs from the last of these two
-                       */
+    SNAPSHOT_CHANGES, /* as the whole, with only the managed state that has changed since */
 };
 
 struct snapshot {
@@ -32,8 +32,8 @@ struct snapshot {
     uint64_t ring_next; /* the oldest output that it still needs, or UINT64_MAX */
     struct buffer opaque;
     size_t opaque_taken;
-    struct buffer early; /* changes that came up before their section did */
-    struct buffer *changes;
+    struct spool aside; /* deletions, and records as they were before a write */
+    bool advancing;     /* the scan's records go straight to `ready` */
     struct scan scan;
 };
 
@@ -48,7 +48,7 @@ bool snapshot_is_done(const struct snapshot *snapshot);
 /* Bytes that writes have put aside for it. */
 static inline size_t snapshot_backlog(const struct snapshot *snapshot)
 {
-    return snapshot->ready.length - snapshot->taken + snapshot->early.length;
+    return snapshot->aside.length;
 }
 
 /* What a snapshot's head says. */

@@ -46,10 +46,10 @@ MESH_EXPORT int mesh_client_timeout(const struct mesh_client *client);
  *   -ESTALE        the producer was away so long that the daemon forgot its position
  *   -EHOSTUNREACH  the daemon could not be reached for the config's `patience_ms`
  *
- * One failure is not final. When a daemon has been started again without its state, because its
- * node was lost, the next call does nothing and returns MESH_DISCONTINUITY. What was acknowledged
- * before is gone with that state. The producer then carries on, from its first unacknowledged
- * event.
+ * One failure is not final. When a daemon has been started again, because its node was lost or a
+ * checkpoint was restored, the next call does nothing and returns MESH_DISCONTINUITY. What was
+ * acknowledged after its checkpoint, or at all if it has none, is gone. The producer then carries
+ * on, from its first unacknowledged event.
  */
 MESH_EXPORT int mesh_producer_open(struct mesh_client *client, const char *daemon,
                                    struct mesh_producer **producer);
@@ -99,7 +99,7 @@ MESH_EXPORT void mesh_subscriber_close(struct mesh_subscriber *subscriber);
 
 /*
  * Gives the next output, verified against the chain. A broken chain is -EBADMSG, for good. After
- * the last output of a daemon that lost its state, one call returns MESH_DISCONTINUITY, and the
+ * the last output of a daemon that was started again, one call returns MESH_DISCONTINUITY, and the
  * next gives the first output of the new chain.
  */
 MESH_EXPORT int mesh_receive(struct mesh_subscriber *subscriber, struct mesh_output *output,

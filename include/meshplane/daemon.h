@@ -80,6 +80,13 @@ struct mesh_kind {
 
     /* Optional capabilities: a predicate that only adds to a node's score, or NULL. */
     const char *preferences;
+
+    /*
+     * Optional, and only for speed. Once managed state has outgrown the caches, it is shown each
+     * event a little before process(), to name that event's keys with mesh_state_expect(). It may
+     * be skipped or repeated, so it can change nothing.
+     */
+    void (*preview)(struct mesh_context *context, const struct mesh_event *event);
 };
 
 /* MESH_KIND(.name = "echo", .process = echo); */
@@ -105,6 +112,7 @@ struct mesh_runtime {
     int (*state_delete)(struct mesh_context *, const void *, size_t);
     int (*state_next)(struct mesh_context *, struct mesh_cursor *, struct mesh_bytes *,
                       struct mesh_bytes *);
+    void (*state_expect)(struct mesh_context *, const void *, size_t);
 };
 
 /*
@@ -209,6 +217,13 @@ static inline int mesh_state_next(struct mesh_context *context, struct mesh_curs
                                   struct mesh_bytes *key, struct mesh_bytes *value)
 {
     return context->runtime->state_next(context, cursor, key, value);
+}
+
+/* For preview(): the key will be used soon. */
+static inline void mesh_state_expect(struct mesh_context *context, const void *key,
+                                     size_t key_length)
+{
+    context->runtime->state_expect(context, key, key_length);
 }
 
 #ifdef __cplusplus

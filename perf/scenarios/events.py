@@ -1,17 +1,18 @@
-"""64-byte events through `counter` and back, over a memif, beside the bare loop of floor.c."""
+"""64-byte events through `counter` and back, over a memif, beside a bare loop."""
 
 import json
 import statistics
-import tempfile
 from pathlib import Path
 
-from rig import BUILD, BenchError, Result, eal, output_of, result_of, say, server, two_cpus
+from rig import (
+    BUILD, MESHCTL, BenchError, Command, Result, client_config, eal, issue_credentials, output_of,
+    result_of, say, scratch_folder, server, two_cpus,
+)
 
 ROUNDS = 5
 WARMUP_MS = "300"
 DURATION_MS = "1500"
 NODE_ADDRESS = "198.18.0.1:7400"
-MESHCTL = BUILD / "bin" / "meshctl"
 
 NODE_CONFIG = f"""
 credentials = "node.key"
@@ -32,21 +33,13 @@ address = "127.0.0.1:0"
 """
 
 
-def client_config(folder: Path, seed: str) -> Path:
-    path = folder / "client.toml"
-    path.write_text(f'credentials = "operator.key"\nseeds = ["{seed}"]\n')
-    return path
-
-
 def measure_meshplane(folder: Path, near: int, far: int) -> Result:
-    output_of([MESHCTL, "init", folder])
-    for role in ("node", "operator"):
-        output_of([MESHCTL, "issue", folder, role, "--role", role])
+    issue_credentials(folder, ["node"])
     (folder / "node.toml").write_text(NODE_CONFIG)
     # The control core shares its worker's CPU, so the node as a whole has one.
     node = [*eal(f"0@{far},1@{far}", folder, "server"), "--config", str(folder / "node.toml")]
-    with server([BUILD / "bin" / "meshplane", *node], folder / "log") as ready:
-        config = client_config(folder, json.loads(ready)["bound_addr"])
+    with server([BUILD / "bin" / "meshplane", *node], folder / "node.log") as running:
+        config = client_config(folder, json.loads(running.ready)["bound_addr"])
         output_of([MESHCTL, "spawn", "counter", "--kind", "counter", "--config", config])
         return result_of([
             BUILD / "bin" / "meshgen", *eal(f"0@{near}", folder, "client"),
@@ -58,9 +51,10 @@ def measure_meshplane(folder: Path, near: int, far: int) -> Result:
 
 
 def measure_floor(folder: Path, near: int, far: int) -> Result:
-    floor = BUILD / "perf" / "floor"
+    floor = BUILD / "perf" / "floor_events"
     times = [WARMUP_MS, DURATION_MS]
-    with server([floor, *eal(f"0@{far}", folder, "server"), "serve", *times], folder / "log"):
+    serve: Command = [floor, *eal(f"0@{far}", folder, "server"), "serve", *times]
+    with server(serve, folder / "floor.log"):
         return result_of([floor, *eal(f"0@{near}", folder, "client"), "generate", *times])
 
 
@@ -70,8 +64,8 @@ def run() -> Result:
     floors: list[Result] = []
     for number in range(1, ROUNDS + 1):
         for measure, results in ((measure_meshplane, ours), (measure_floor, floors)):
-            with tempfile.TemporaryDirectory(prefix="meshplane-", dir="/tmp") as folder:
-                result = measure(Path(folder), near, far)
+            with scratch_folder() as folder:
+                result = measure(folder, near, far)
             if result["outputs"] != result["events"]:
                 raise BenchError(f"{result['events']} events gave {result['outputs']} outputs")
             results.append(result)

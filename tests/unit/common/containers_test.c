@@ -1,7 +1,8 @@
-/* The map and the timer heap against plain models, and the text helpers. */
+/* The map, the spool and the timer heap against plain models, and the text helpers. */
 #include <xxhash.h>
 
 #include "common/map.h"
+#include "common/spool.h"
 #include "common/text.h"
 #include "common/timers.h"
 #include "tests/unit/unit.h"
@@ -11,6 +12,29 @@
 static uint64_t hash_of(uint64_t step, uint64_t salt)
 {
     return XXH3_64bits_withSeed(&step, sizeof(step), salt);
+}
+
+TEST(a_spool_gives_back_its_bytes_in_order_across_blocks)
+{
+    static uint8_t piece[300000];
+    struct spool spool = {0};
+    struct buffer taken = {0};
+    size_t appended = 0;
+
+    for (uint64_t step = 0; step < 200; step++) {
+        size_t length = hash_of(step, 0) % sizeof(piece);
+        for (size_t i = 0; i < length; i++)
+            piece[i] = (uint8_t)(appended++ % 251);
+        spool_append(&spool, piece, length);
+        spool_take(&spool, &taken, step % 50 == 49 ? SIZE_MAX : hash_of(step, 1) % 100000);
+        CHECK_EQUAL(spool.length, appended - taken.length);
+    }
+    size_t good = 0;
+    while (good < taken.length && taken.data[good] == good % 251)
+        good++;
+    CHECK_EQUAL(good, appended);
+    spool_free(&spool);
+    buffer_free(&taken);
 }
 
 TEST(a_map_agrees_with_an_array_through_puts_and_removals)

@@ -58,10 +58,10 @@ static void note(struct entry *entries, const struct record *record)
 {
     uint32_t key;
 
-    memcpy(&key, record_key_of(record), sizeof(key));
+    memcpy(&key, record->key, sizeof(key));
     INVARIANT(entries[key].length == 0 &&
-              record->value[0] == record->value[record->value_length - 1]);
-    entries[key] = (struct entry){(uint8_t)record->value_length, record->value[0]};
+              record_value(record)[0] == record_value(record)[record->value_length - 1]);
+    entries[key] = (struct entry){(uint8_t)record->value_length, record_value(record)[0]};
 }
 
 TEST(it_agrees_with_an_array_and_its_holes_stay_bounded)
@@ -139,11 +139,11 @@ TEST(a_copy_that_was_built_another_way_iterates_in_the_same_order)
     /* In order of hash and with no room made, which is the worst case for the index. */
     struct managed *copy = managed_create(7, UINT32_MAX, 0);
     while ((record = managed_next(managed, &cursor)))
-        INVARIANT(managed_write(copy, record_key_of(record), record->key_length,
-                                record->value_length, record->value, &value) == 0);
+        INVARIANT(managed_write(copy, record->key, record->key_length, record->value_length,
+                                record_value(record), &value) == 0);
     struct mesh_cursor cursors[2] = {0};
     while ((record = managed_next(managed, &cursors[0])))
-        INVARIANT(memcmp(managed_next(copy, &cursors[1])->value, record->value,
+        INVARIANT(memcmp(record_value(managed_next(copy, &cursors[1])), record_value(record),
                          record->value_length + record->key_length) == 0);
     CHECK(!managed_next(copy, &cursors[1]));
     CHECK_EQUAL(copy->count, managed->count);
@@ -158,7 +158,7 @@ TEST(a_walk_may_delete_as_it_goes_and_that_gives_the_memory_back)
 
     churn(managed, KEYS);
     for (const struct record *record; (record = managed_next(managed, &cursor));)
-        INVARIANT(managed_delete(managed, record_key_of(record), record->key_length) == 0);
+        INVARIANT(managed_delete(managed, record->key, record->key_length) == 0);
     CHECK_EQUAL(managed_charge(managed), 0);
     CHECK(managed->arena.hole_bytes <= HUGE_PAGE_SIZE);
     managed_destroy(managed);

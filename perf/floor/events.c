@@ -4,90 +4,20 @@
  * encrypts those. It has no framing, no acknowledgements, no deduplication and no ring of outputs.
  * The generator only encrypts, decrypts and counts, so that it is never the limit.
  *
- * usage: floor [EAL arguments with one --vdev] -- serve|generate WARMUP_MS DURATION_MS
+ * usage: floor_events [EAL arguments with one --vdev] -- serve|generate WARMUP_MS DURATION_MS
  */
-#include <rte_ethdev.h>
 #include <stdio.h>
 
-#include "common/bounds.h"
 #include "common/chain.h"
-#include "common/cipher.h"
 #include "common/clock.h"
 #include "common/identity.h"
 #include "common/text.h"
 #include "drivers/eal.h"
+#include "perf/floor/link.h"
 
 #define EVENT_SIZE 64
-#define HEADER_SIZE 16 /* a counter and a number of records */
-#define EVENTS_PER_PACKET ((PACKET_MAX - HEADER_SIZE - CIPHER_TAG_SIZE) / EVENT_SIZE)
+#define EVENTS_PER_PACKET (PAYLOAD_MAX / EVENT_SIZE)
 #define PACKETS_IN_FLIGHT 64
-#define DESCRIPTORS 256
-#define PATIENCE (10 * SECOND)
-
-struct side {
-    struct cipher_key sending;
-    struct cipher_key receiving;
-    struct rte_mempool *pool;
-    uint64_t counter;
-};
-
-static void open_port(struct side *side, bool serves)
-{
-    enum cipher cipher = (enum cipher)(cipher_available() & -cipher_available());
-    uint64_t deadline = clock_now() + PATIENCE;
-    struct rte_eth_link link = {0};
-
-    cipher_key_set(&side->sending, cipher, (uint8_t[CIPHER_KEY_SIZE]){serves});
-    cipher_key_set(&side->receiving, cipher, (uint8_t[CIPHER_KEY_SIZE]){!serves});
-    side->pool =
-        rte_pktmbuf_pool_create("floor", 1023, 128, 0, RTE_PKTMBUF_HEADROOM + PACKET_MAX, 0);
-    INVARIANT(side->pool && rte_eth_dev_configure(0, 1, 1, &(struct rte_eth_conf){0}) == 0);
-    INVARIANT(rte_eth_rx_queue_setup(0, 0, DESCRIPTORS, 0, NULL, side->pool) == 0);
-    INVARIANT(rte_eth_tx_queue_setup(0, 0, DESCRIPTORS, 0, NULL) == 0);
-    INVARIANT(rte_eth_dev_start(0) == 0);
-    if (serves) {
-        puts("ready");
-        fflush(stdout);
-    }
-    while (rte_eth_link_get_nowait(0, &link) == 0 && !link.link_status)
-        INVARIANT(clock_now() < deadline);
-}
-
-static struct rte_mbuf *seal(struct side *side, const uint8_t *plain, size_t length,
-                             uint64_t records)
-{
-    struct rte_mbuf *mbuf = rte_pktmbuf_alloc(side->pool);
-
-    INVARIANT(mbuf);
-    uint8_t *packet =
-        (uint8_t *)rte_pktmbuf_append(mbuf, (uint16_t)(HEADER_SIZE + length + CIPHER_TAG_SIZE));
-    struct writer header = writer_of(packet, HEADER_SIZE);
-    write_u64(&header, ++side->counter);
-    write_u64(&header, records);
-    cipher_seal(&side->sending, side->counter, packet, HEADER_SIZE, plain, length,
-                packet + HEADER_SIZE);
-    return mbuf;
-}
-
-/* Gives the number of records. */
-static uint64_t unseal(struct side *side, struct rte_mbuf *mbuf)
-{
-    uint8_t *packet = rte_pktmbuf_mtod(mbuf, uint8_t *);
-    struct reader reader = reader_of(packet, mbuf->data_len);
-    uint64_t counter = read_u64(&reader);
-    uint64_t records = read_u64(&reader);
-
-    INVARIANT(cipher_open(&side->receiving, counter, packet, HEADER_SIZE, reader.at,
-                          reader.left - CIPHER_TAG_SIZE, packet + HEADER_SIZE));
-    rte_pktmbuf_free(mbuf);
-    return records;
-}
-
-static void transmit(struct rte_mbuf **mbufs, uint16_t count)
-{
-    for (uint16_t sent = 0; sent < count;)
-        sent += rte_eth_tx_burst(0, 0, mbufs + sent, count - sent);
-}
 
 struct counter {
     struct chain chain;
@@ -141,7 +71,7 @@ static void serve(struct side *side)
     for (;;) {
         uint16_t count = rte_eth_rx_burst(0, 0, mbufs, BURST_MAX);
         for (uint16_t i = 0; i < count; i++) {
-            uint64_t events = unseal(side, mbufs[i]);
+            uint64_t events = unseal(side, mbufs[i], NULL);
             if (events == 0)
                 return;
             mbufs[i] = seal(side, outputs, make_outputs(&counter, events, outputs), events);
@@ -172,7 +102,7 @@ static void generate(struct side *side, uint64_t warmup, uint64_t duration)
         transmit(mbufs, count);
         count = rte_eth_rx_burst(0, 0, mbufs, BURST_MAX);
         for (uint16_t i = 0; i < count; i++)
-            outputs += unseal(side, mbufs[i]);
+            outputs += unseal(side, mbufs[i], NULL);
         warm = now < warm_at ? sent : warm;
         now = clock_now();
         INVARIANT(now < warm_at + duration + PATIENCE);
@@ -180,9 +110,7 @@ static void generate(struct side *side, uint64_t warmup, uint64_t duration)
     printf("{\"events\": %" PRIu64 ", \"outputs\": %" PRIu64 ", \"events_per_s\": %.0f}\n", sent,
            outputs, (double)(sent - warm) * SECOND / (double)(now - warm_at));
     transmit((struct rte_mbuf *[]){seal(side, events, 0, 0)}, 1);
-    /* The server leaves first, so that it never reads a ring that is being unmapped. */
-    for (struct rte_eth_link link = {.link_status = 1}; link.link_status;)
-        INVARIANT(rte_eth_link_get_nowait(0, &link) == 0 && clock_now() < now + PATIENCE);
+    await_unplug();
 }
 
 int main(int argc, char **argv)
@@ -196,7 +124,7 @@ int main(int argc, char **argv)
     int taken = eal_start(argc, argv, &error);
     if (taken < 0 || argc - taken != 4 || !text_to_u64(argv[taken + 2], &warmup_ms) ||
         !text_to_u64(argv[taken + 3], &duration_ms)) {
-        fprintf(stderr, "floor: %s\n", taken < 0 ? error.text : "wrong arguments");
+        fprintf(stderr, "floor_events: %s\n", taken < 0 ? error.text : "wrong arguments");
         return EXIT_FAILURE;
     }
     bool serves = strcmp(argv[taken + 1], "serve") == 0;
