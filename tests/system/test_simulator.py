@@ -40,7 +40,7 @@ def test_a_seed_replays_exactly(processes):
 
 @pytest.mark.skipif(SANITIZED, reason="a mutant may end in an abort, which counts as a report")
 @pytest.mark.parametrize("mutant", ["no_deduplication", "no_epoch_check", "no_edge_life_check",
-                                    "resume_after_handover", "silent_restart"])
+                                    "resume_after_handover", "silent_restart", "no_copy_on_write"])
 def test_it_finds_a_safeguard_that_was_removed(processes, mutant):
     broken = SIM.with_name(f"sim_{mutant}")
     search = processes.run(broken, "--seeds", 500, status=1)
