@@ -112,8 +112,8 @@ int attachment_resume(struct attachment *attachment)
     start_patience(attachment);
     dial(attachment);
     error_format(&notice, MESH_DISCONTINUITY,
-                 "discontinuity: '%s' lost its state with its node, and has started again under "
-                 "epoch %" PRIu64,
+                 "discontinuity: '%s' lost its state, and has started again under epoch %" PRIu64
+                 ", from its checkpoint if it has one",
                  attachment->name, attachment->location.life);
     return client_report(&notice);
 }

@@ -90,7 +90,7 @@ def test_an_import_unseats_daemons_and_goes_on_where_it_stopped(cluster, tmp_pat
     seat = {"node_id": "0x0000000000000001", "incarnation": "0x0000000000000002", "worker": 0}
     moving = record | {"public_key": "11" * 32, "kind": "unknown", "later_field": 1, "seat": seat,
                        "move": {"id": "0x0000000000000003", "orchestrator": seat["node_id"],
-                                "target": seat}}
+                                "target": seat, "reason": "operator", "bytes_per_s": 0}}
     tap.commit(put={"daemons/moving": json.dumps(moving), "note": "old", "lost": "1"})
     client.run("store", "export", tmp_path / "backup")
     tap.commit(put={"note": "new"}, delete=["daemons/moving", "lost"])
