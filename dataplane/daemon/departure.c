@@ -145,6 +145,14 @@ static void freeze(struct departure *departure)
     resident_freeze(departure->resident);
 }
 
+/* At a low rate chunks are smaller, or the target would take the gaps between them for a stall. */
+static size_t chunk_size(const struct departure *departure)
+{
+    size_t size = MIN(CHUNK_SIZE, departure->connection->probe.settled - CHUNK_OVERHEAD);
+
+    return departure->bytes_per_s ? MIN(size, departure->bytes_per_s / 2) : size;
+}
+
 int departure_start(struct resident *resident, const struct order *order, struct error *error)
 {
     struct host *host = resident->host;
@@ -171,7 +179,7 @@ int departure_start(struct resident *resident, const struct order *order, struct
         resident->daemon->spec.kind->flags & MESH_KIND_NONDETERMINISTIC)
         freeze(departure);
     if (feed_start(&departure->feed, resident->daemon, host->options->max_snapshot_bytes,
-                   MIN(CHUNK_SIZE, connection->probe.settled - CHUNK_OVERHEAD), error) < 0) {
+                   chunk_size(departure), error) < 0) {
         resume(resident);
         return error->code;
     }
