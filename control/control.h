@@ -82,8 +82,7 @@ struct control {
     struct sweeper *sweeper;
     unsigned checkpoints_running;
     json_t *history; /* of the moves that have left this node, oldest first */
-    struct timer balancer;
-    uint64_t takes_load_from; /* when it next accepts a move that is to balance load */
+    struct balancer *balancer;
     bool stopping;
     TAILQ_HEAD(, job) jobs;
     STAILQ_HEAD(, job) behind_barrier, for_next_barrier;

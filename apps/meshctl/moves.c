@@ -67,6 +67,12 @@ static int move(struct cli *cli, json_t *arguments)
 
 static int run_migrate(struct cli *cli)
 {
+    static const char *const manners[] = {"--to",     "--worker",        "--rate",
+                                          "--reason", "--stop-and-copy", "--progress"};
+
+    for (size_t i = 0; argument_given(cli, "--cancel") && i < ARRAY_LENGTH(manners); i++)
+        if (argument_given(cli, manners[i]))
+            return MISUSE(cli, "--cancel does not go with %s", manners[i]);
     if (cluster_connect(cli) < 0)
         return cli->error.code;
     json_t *arguments = json_pack("{s:b}", "stop_and_copy", argument_given(cli, "--stop-and-copy"));

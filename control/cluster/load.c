@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#define SAMPLE_INTERVAL SECOND
+#include "control/migration/policies.h"
+
 #define NOTABLE_PERCENT 10
 
 static void on_sample(struct order *order)
@@ -12,7 +13,7 @@ static void on_sample(struct order *order)
     uint64_t now = control_now(meter->control);
 
     /* Samples that a stalled worker answers all at once say nothing apart. */
-    if (now - worker->sampled_at < SAMPLE_INTERVAL / 2)
+    if (now - worker->sampled_at < LOAD_SAMPLE_INTERVAL / 2)
         return;
     worker->percent =
         (unsigned)MIN(100 * (order->busy_ns - worker->busy_ns) / (now - worker->sampled_at), 100);
@@ -30,7 +31,7 @@ static void sample(struct timer *timer)
         order->argument = meter;
         control_order(meter->control, order);
     }
-    control_after(meter->control, timer, SAMPLE_INTERVAL, sample);
+    control_after(meter->control, timer, LOAD_SAMPLE_INTERVAL, sample);
 }
 
 void load_meter_start(struct load_meter *meter, struct control *control)
@@ -38,7 +39,7 @@ void load_meter_start(struct load_meter *meter, struct control *control)
     meter->control = control;
     for (unsigned i = 0; i < control->config->workers; i++)
         meter->workers[i].sampled_at = control_now(control);
-    control_after(control, &meter->timer, SAMPLE_INTERVAL, sample);
+    control_after(control, &meter->timer, LOAD_SAMPLE_INTERVAL, sample);
 }
 
 void load_meter_stop(struct load_meter *meter)
@@ -55,11 +56,26 @@ json_t *load_meter_read(const struct load_meter *meter)
     return percents;
 }
 
+/* How many of the policies' thresholds a load is above. */
+static int band_of(json_int_t percent_sum, unsigned workers)
+{
+    double load = (double)percent_sum / (100.0 * workers);
+
+    return (load >= LOAD_LOW) + (load > LOAD_HIGH);
+}
+
 bool load_meter_differs(const struct load_meter *meter, const json_t *announced)
 {
-    for (unsigned i = 0; i < meter->control->config->workers; i++)
-        if (llabs(json_integer_value(json_array_get(announced, i)) - meter->workers[i].percent) >=
-            NOTABLE_PERCENT)
+    unsigned workers = meter->control->config->workers;
+    json_int_t announced_sum = 0;
+    json_int_t sum = 0;
+
+    for (unsigned i = 0; i < workers; i++) {
+        json_int_t percent = json_integer_value(json_array_get(announced, i));
+        if (llabs(percent - meter->workers[i].percent) >= NOTABLE_PERCENT)
             return true;
-    return false;
+        announced_sum += percent;
+        sum += meter->workers[i].percent;
+    }
+    return band_of(sum, workers) != band_of(announced_sum, workers);
 }

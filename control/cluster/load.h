@@ -3,6 +3,8 @@
 
 #include "control/control.h"
 
+#define LOAD_SAMPLE_INTERVAL SECOND
+
 struct load_meter {
     struct control *control;
     struct timer timer;

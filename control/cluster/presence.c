@@ -241,3 +241,9 @@ int64_t presence_lease(const struct presence *presence)
 {
     return presence->announced && !presence->withdrawn ? presence->lease : 0;
 }
+
+uint64_t presence_load_delay(const struct presence *presence)
+{
+    /* The sample under way is of both loads, and a busy worker may answer the next one late. */
+    return 2 * LOAD_SAMPLE_INTERVAL + LOAD_SAMPLE_INTERVAL / 2 + renewal_interval(presence);
+}

@@ -16,3 +16,5 @@ void presence_on_outage(struct presence *presence, const struct error *error);
 void presence_withdraw(struct presence *presence);
 /* 0 unless the node is announced under it. */
 int64_t presence_lease(const struct presence *presence);
+/* The longest that a change of load takes to show in full in the announcement. */
+uint64_t presence_load_delay(const struct presence *presence);

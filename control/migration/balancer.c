@@ -7,11 +7,26 @@
 #include "common/log.h"
 #include "control/blobs/blobs.h"
 #include "control/cluster/heartbeat.h"
+#include "control/cluster/presence.h"
 #include "control/cluster/seating.h"
 #include "control/migration/migration.h"
 
 #define CANDIDATES_MAX 64
 #define WITH_BLOBS_MAX 256 /* daemons weighed in one round for their blobs alone */
+
+struct balancer {
+    struct control *control;
+    struct timer round;
+    bool measuring; /* a round waits for the workers */
+    bool moving;    /* from the decision on, which is well before the store has the intent */
+    uint64_t knows_load_from;
+    /* The nodes that last refused a move, so that the next best get their turn. */
+    struct {
+        uint64_t node_id;
+        uint64_t until;
+    } refusals[CANDIDATES_MAX];
+    size_t refusal_count; /* ever */
+};
 
 struct weighing {
     struct mesh_site here;
@@ -29,6 +44,28 @@ double node_load(const struct node_record *node, unsigned worker)
         if (worker == i || worker == WORKERS_MAX)
             sum += (double)json_integer_value(json_array_get(percents, i)) / 100;
     return sum / node->workers;
+}
+
+void balancer_on_moved(struct control *control)
+{
+    control->balancer->knows_load_from =
+        control_now(control) + presence_load_delay(control->presence);
+}
+
+bool balancer_knows_load(const struct control *control)
+{
+    return control_now(control) >= control->balancer->knows_load_from;
+}
+
+static bool has_refused(const struct control *control, uint64_t node_id)
+{
+    const struct balancer *balancer = control->balancer;
+
+    for (size_t i = 0; i < ARRAY_LENGTH(balancer->refusals); i++)
+        if (balancer->refusals[i].node_id == node_id &&
+            control_now(control) < balancer->refusals[i].until)
+            return true;
+    return false;
 }
 
 static double blob_share(const json_t *blobs, uint64_t node_id)
@@ -74,6 +111,7 @@ static void survey(struct control *control, const struct daemon_record *record, 
         const struct node_record *node = directory_node_named(
             &control->directory, json_string_value(json_object_get(item, "node")));
         if (!json_object_get(item, "score") || node == here ||
+            has_refused(control, node->node_id) ||
             heartbeat_health(control, node->node_id) != HEALTH_HEALTHY)
             continue;
         weighing->sites[weighing->count] = describe_site(node, work, blobs);
@@ -84,10 +122,25 @@ static void survey(struct control *control, const struct daemon_record *record, 
     json_decref(blobs);
 }
 
+/* A refusal for want of room is the target's doing, so the target cools down and not the daemon. */
 static void on_moved(struct job *job, json_t *result, const struct error *error)
 {
-    if (error)
-        log_warning("the policy's move did not happen: %s", error->text);
+    struct control *control = job->control;
+    struct balancer *balancer = control->balancer;
+
+    balancer->moving = false;
+    if (!error)
+        return;
+    log_warning("the policy's move did not happen: %s", error->text);
+    const struct node_record *target =
+        directory_node_named(&control->directory, job_text(job, "to"));
+    struct tenant *tenant = tenant_at(control, &job->key);
+    if (!tenant || !target || (error->code != -EBUSY && error->code != -ENOSPC))
+        return;
+    size_t slot = balancer->refusal_count++ % ARRAY_LENGTH(balancer->refusals);
+    balancer->refusals[slot].node_id = target->node_id;
+    balancer->refusals[slot].until = tenant->restless_from;
+    tenant->restless_from = 0;
 }
 
 static void move(struct tenant *tenant, const char *name, const char *to,
@@ -102,6 +155,7 @@ static void move(struct tenant *tenant, const char *name, const char *to,
 
     log_info("moving '%s' to '%s', for %s", name, to, why);
     tenant_cool_down(tenant);
+    tenant->control->balancer->moving = true;
     job->ended = on_moved;
     orchestration_start(job);
 }
@@ -123,6 +177,8 @@ static bool weigh(struct control *control, struct tenant *tenant, double share)
         &(struct mesh_situation){sizeof(struct mesh_situation), record->name, record->kind,
                                  &weighing.here, weighing.candidates, weighing.count},
         &reason);
+    if (reason == MESH_MOVE_LOAD_BALANCING && !balancer_knows_load(control))
+        return false;
     for (size_t i = 0; i < weighing.count; i++) {
         if (choice == &weighing.sites[i]) {
             move(tenant, record->name, choice->node, reason);
@@ -166,6 +222,7 @@ static void decide(struct control *control, const struct buffer *loads)
 
 static void release(struct job *job)
 {
+    job->control->balancer->measuring = false;
     buffer_free(job->state);
     free(job->state);
 }
@@ -179,27 +236,47 @@ static void on_loads(struct job *job, struct order *order)
         job_order(job, order_create(ORDER_BUSIEST, order->worker + 1), on_loads);
         return;
     }
-    if (control->store->available && TAILQ_EMPTY(&control->outgoings))
+    if (control->store->available && !control->balancer->moving && TAILQ_EMPTY(&control->outgoings))
         decide(control, job->state);
     job_drop(job);
 }
 
-static void on_round(struct timer *timer)
-{
-    struct control *control = CONTAINER_OF(timer, struct control, balancer);
-    struct job *job = job_create_own(control, NULL, NULL, NULL);
-
-    job->state = NEW(struct buffer);
-    job->release = release;
-    job_order(job, order_create(ORDER_BUSIEST, 0), on_loads);
-    balancer_start(control);
-}
+static void on_round(struct timer *timer);
 
 /* The interval varies a little, so that nodes which started together do not decide together. */
-void balancer_start(struct control *control)
+static void schedule_round(struct control *control)
 {
     uint64_t interval = control->config->migration->interval_ms * MILLISECOND;
 
-    control_after(control, &control->balancer,
+    control_after(control, &control->balancer->round,
                   interval - interval / 20 + random_id() % (interval / 10), on_round);
+}
+
+static void on_round(struct timer *timer)
+{
+    struct control *control = CONTAINER_OF(timer, struct balancer, round)->control;
+
+    schedule_round(control);
+    if (control->balancer->measuring)
+        return;
+    control->balancer->measuring = true;
+    struct job *job = job_create_own(control, NULL, NULL, NULL);
+    job->state = NEW(struct buffer);
+    job->release = release;
+    job_order(job, order_create(ORDER_BUSIEST, 0), on_loads);
+}
+
+void balancer_start(struct control *control)
+{
+    control->balancer = NEW(struct balancer);
+    control->balancer->control = control;
+    schedule_round(control);
+}
+
+void balancer_free(struct control *control)
+{
+    if (control->balancer)
+        timer_stop(&control->timers, &control->balancer->round);
+    free(control->balancer);
+    control->balancer = NULL;
 }

@@ -1,13 +1,21 @@
 /* cancel: ends a move that has not been handed over yet. Only its source can tell. */
 #include "control/migration/migration.h"
 
+static void confirm(struct job *job)
+{
+    job_reply(job, json_pack("{ss}", "name", job_text(job, "name")));
+}
+
+/* The caller hears once the store has, so that it can ask for another move at once. */
 static void on_worker_answered(struct job *job, struct order *order)
 {
     const struct tenant *tenant = tenant_at(job->control, &job->key);
 
     /* One that the store has heard of already is gone, and has left the daemon here. */
-    if (tenant && (!tenant->outgoing || outgoing_was_cancelled(job->control, &job->key)))
-        job_reply(job, json_pack("{ss}", "name", job_text(job, "name")));
+    if (tenant && !tenant->outgoing)
+        confirm(job);
+    else if (tenant && outgoing_was_cancelled(job->control, &job->key))
+        outgoing_await(tenant->outgoing, job, confirm);
     else
         job_fail(job, -EBUSY, "it is too late to cancel: the move of '%s' is ending",
                  job_text(job, "name"));

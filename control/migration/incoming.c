@@ -107,11 +107,9 @@ static int check_load(struct control *control, const struct daemon_record *recor
 
     if (strcmp(record->move.reason, "load_balancing") != 0)
         return 0;
-    if (control_now(control) < control->takes_load_from ||
+    if (control->incomings.count || !balancer_knows_load(control) ||
         (here && node_load(here, WORKERS_MAX) > LOAD_HIGH))
         return FAIL(error, -EBUSY, "load: it is busy, or has just taken another daemon");
-    control->takes_load_from =
-        control_now(control) + control->config->migration->interval_ms * MILLISECOND;
     return 0;
 }
 
@@ -197,6 +195,7 @@ void incoming_reconcile(struct control *control, uint64_t origin,
         log_info("'%s' has moved here, to worker %u", record->name, incoming->worker);
         tenant_cool_down(tenant_adopt(control, &incoming->identity, record->epoch, record->life,
                                       incoming->worker));
+        balancer_on_moved(control);
     } else {
         control_order(control, order_about(ORDER_MOVE_CANCEL, incoming->worker, &key));
         control_order(control, order_about(ORDER_REMOVE, incoming->worker,

@@ -35,7 +35,7 @@ void migration_free(struct control *control)
     orchestrations_free(control);
     outgoings_free(control);
     incomings_free(control);
-    timer_stop(&control->timers, &control->balancer);
+    balancer_free(control);
     json_decref(control->history);
 }
 

@@ -57,6 +57,8 @@ void outgoings_free(struct control *control);
  * knows. */
 void outgoing_cancel(struct outgoing *outgoing);
 bool outgoing_was_cancelled(const struct control *control, const struct move_key *key);
+/* Runs the step once the move is over, or the store has been waited for long enough. */
+void outgoing_await(struct outgoing *outgoing, struct job *job, job_step *next);
 
 /* cancel.c */
 job_step api_cancel, api_node_cancel;
@@ -79,5 +81,9 @@ job_step api_migrations, api_node_migrations;
 
 /* balancer.c */
 void balancer_start(struct control *control);
+void balancer_free(struct control *control);
+/* A daemon has come or gone, so for a while the announced load is not this node's. */
+void balancer_on_moved(struct control *control);
+bool balancer_knows_load(const struct control *control);
 /* As announced: the share of the node's time that one worker, or with WORKERS_MAX all, is busy. */
 double node_load(const struct node_record *node, unsigned worker);

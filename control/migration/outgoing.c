@@ -26,6 +26,7 @@ struct outgoing {
     uint64_t bytes_per_s;
     bool stop_and_copy;
     json_t *story;
+    struct buffer waiting; /* of pointers to jobs */
     struct error failure;
     struct timer deadline;
     TAILQ_ENTRY(outgoing) link;
@@ -52,6 +53,7 @@ static void destroy(struct outgoing *outgoing)
     timer_stop(&control->timers, &outgoing->deadline);
     TAILQ_REMOVE(&control->outgoings, outgoing, link);
     json_decref(outgoing->story);
+    buffer_free(&outgoing->waiting);
     free(outgoing);
 }
 
@@ -93,6 +95,25 @@ static struct order *order_for(const struct outgoing *outgoing, enum order_type 
     return order_about(type, outgoing->tenant->worker, &outgoing->outcome.key);
 }
 
+void outgoing_await(struct outgoing *outgoing, struct job *job, job_step *next)
+{
+    if (!timer_is_running(&outgoing->deadline)) {
+        next(job);
+        return;
+    }
+    job->next = next;
+    buffer_append(&outgoing->waiting, &job, sizeof(struct job *));
+}
+
+static void release_waiting(struct outgoing *outgoing)
+{
+    struct job **jobs = (struct job **)outgoing->waiting.data;
+
+    for (size_t i = 0; i < outgoing->waiting.length / sizeof(struct job *); i++)
+        jobs[i]->next(jobs[i]);
+    outgoing->waiting.length = 0;
+}
+
 static void on_store_silent(struct timer *timer)
 {
     struct outgoing *outgoing = CONTAINER_OF(timer, struct outgoing, deadline);
@@ -100,6 +121,7 @@ static void on_store_silent(struct timer *timer)
     if (outgoing->outcome.commit)
         error_format(&outgoing->failure, -ENOTCONN, "it will be recorded when the store is back");
     tell(outgoing, MOVE_MIGRATION_FAILED, NULL);
+    release_waiting(outgoing);
 }
 
 /* The orchestrator hears once the store has, so that the same move can be asked for at once. */
@@ -343,6 +365,9 @@ static void on_settled(struct order *order)
     ++*(order->committed ? &control->counters.migrations_completed
                          : &control->counters.migrations_failed);
     tell(outgoing, order->committed ? MOVE_CLEANUP_COMPLETE : MOVE_MIGRATION_FAILED, &fields);
+    release_waiting(outgoing);
+    if (order->committed)
+        balancer_on_moved(control);
     destroy(outgoing);
 }
 
