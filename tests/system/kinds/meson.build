@@ -5,9 +5,11 @@ test_kinds = [
   ['erratic', 'erratic.c', []],
   ['flagged', 'erratic.c', ['-DFLAGGED']],
   ['fragile', 'fragile.c', []],
+  ['halting', 'halting.c', []],
   ['limits', 'limits.c', []],
   ['picky', 'picky.c', []],
   ['repeat', 'repeat.c', []],
+  ['sluggish', 'sluggish.c', []],
 ]
 
 foreach kind : test_kinds

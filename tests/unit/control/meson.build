@@ -6,3 +6,5 @@ test('placement', executable('placement_test',
   'score_test.c',
   'veto_test.c',
   dependencies: [unit_main, node_config, placement]))
+
+test('policies', executable('policies_test', 'policies_test.c', dependencies: [unit_main, control]))
