@@ -8,12 +8,14 @@ import signal
 import pytest
 
 from harness.members import BRISK, wait_daemon, wait_leader
-from harness.moves import SLOWEST, Halts, wait_story
+from harness.moves import SLOWEST, Halts, failure_of, wait_story
 from harness.streams import assert_same, numbered, tallied
 from harness.waiting import wait_for
 
 ROLES = {"source": "n2", "target": "n3", "orchestrator": "n4"}
 PHASES = ["request", "snapshot", "transfer", "restore", "replay", "cutover"]
+# No node is given up for lost, however long it is held.
+FORGIVING = {"degraded_ms": 50_000, "unreachable_ms": 60_000}
 EVENTS = numbered(1000, width=200)  # more than a target may lag by at cutover
 
 
@@ -24,9 +26,10 @@ def halts(cluster, tmp_path):
 
 
 class Plot:
-    def __init__(self, cluster, halts, /, **config):
+    def __init__(self, cluster, halts, /, move_phase_ms=600_000, **config):
         cluster.add(**config)
-        self.source, self.target = cluster.add(2, workers=2, daemons={"max_daemons": 1}, **config)
+        self.source, self.target = cluster.add(
+            2, workers=2, daemons={"max_daemons": 1, "move_phase_ms": move_phase_ms}, **config)
         cluster.add(**config)
         cluster["n1"].start()
         self.client = cluster.client()
@@ -102,7 +105,7 @@ class Plot:
 @pytest.mark.parametrize("phase", PHASES)
 @pytest.mark.parametrize("victim", ROLES)
 def test_a_node_is_killed_and_starts_again(cluster, halts, victim, phase):
-    plot = Plot(cluster, halts, cluster={"degraded_ms": 50_000, "unreachable_ms": 60_000})
+    plot = Plot(cluster, halts, cluster=FORGIVING)
     move = plot.hold_in(phase)
 
     cluster[ROLES[victim]].kill()
@@ -119,6 +122,57 @@ def test_a_node_is_killed_and_starts_again(cluster, halts, victim, phase):
     owner = plot.assert_one_owner(lost=victim == "source" and not taken_over)
     assert owner == ("n3" if taken_over else "n2")
     plot.assert_nothing_is_left_over(owner)
+
+
+@pytest.mark.parametrize("victim", ROLES)
+def test_a_node_is_killed_between_the_hand_over_and_its_record(cluster, halts, victim):
+    plot = Plot(cluster, halts, cluster=FORGIVING)
+    publisher = plot.client.publisher("held")
+    publisher.send(EVENTS[:1])
+    plot.events += EVENTS[:1]
+    plot.client.wait_stat("held", "events", len(plot.events))
+    plot.hold_in("cutover")
+    source = cluster.client(via="n2")
+
+    cluster["n1"].process.signal(signal.SIGSTOP)
+    try:
+        plot.release()
+        wait_for(lambda: source.json("stats")["counters"]["flows_redirected"], "the hand-over")
+        cluster[ROLES[victim]].kill()
+    finally:
+        cluster["n1"].process.signal(signal.SIGCONT)
+    wait_daemon(plot.client, "held", node="n3")
+    cluster[ROLES[victim]].start()
+
+    assert plot.assert_one_owner(lost=victim == "target") == "n3"
+    plot.assert_nothing_is_left_over("n3")
+
+
+def test_a_target_that_takes_over_after_the_source_has_given_up_steps_down(cluster, halts):
+    plot = Plot(cluster, halts, move_phase_ms=3000, cluster=FORGIVING)
+    move = plot.hold_in("cutover")
+
+    assert "cutover phase took longer" in failure_of(move)
+    plot.publish(EVENTS)
+    plot.release()
+
+    assert plot.assert_one_owner(lost=False) == "n2"
+    plot.assert_nothing_is_left_over("n2")
+
+
+def test_a_target_frees_its_place_when_the_transfer_stalls(cluster, halts):
+    plot = Plot(cluster, halts, move_phase_ms=3000, cluster=FORGIVING)
+    move = plot.hold_in("transfer")
+
+    plot.source.process.signal(signal.SIGSTOP)
+    try:
+        wait_for(lambda: plot.client.run("spawn", "next", "--kind", "echo", "--node", "n3",
+                                         status=None).popen.returncode == 0, "the place to be free")
+    finally:
+        plot.source.process.signal(signal.SIGCONT)
+
+    move.wait(1)
+    assert plot.assert_one_owner(lost=False) == "n2"
 
 
 @pytest.mark.parametrize("victim, phase", [("source", "transfer"), ("target", "transfer"),
