@@ -67,9 +67,9 @@ struct edge_route {
 /* The first four follow the daemon from node to node. */
 /* clang-format off */
 #define DAEMON_STATISTICS(X) \
-    X(outputs) X(errors) X(timers_fired) X(input_position) X(oldest_seq) X(ring_used_bytes) \
-    X(producers) X(producers_attached) X(subscribers) X(held_back) X(state_entries) \
-    X(state_bytes) X(state_charged_bytes) X(snapshot_bytes)
+    X(events) X(outputs) X(errors) X(timers_fired) X(input_position) X(oldest_seq) \
+    X(ring_used_bytes) X(producers) X(producers_attached) X(subscribers) X(held_back) \
+    X(state_entries) X(state_bytes) X(state_charged_bytes) X(snapshot_bytes)
 /* clang-format on */
 
 struct daemon_status {

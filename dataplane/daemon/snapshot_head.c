@@ -3,9 +3,9 @@
 
 /* clang-format off */
 #define HEAD_FIELDS(X) \
-    X(chain.sequence) X(chain.hash) X(horizon) X(life_start) X(position) X(time) X(random) \
-    X(events) X(errors) X(timers_fired) X(managed_seed) X(managed_count) X(producer_count) \
-    X(ring_size) X(opaque_size)
+    X(chain.origin) X(chain.sequence) X(chain.hash) X(horizon) X(life_start) X(position) X(time) \
+    X(random) X(events) X(errors) X(timers_fired) X(managed_seed) X(managed_count) \
+    X(producer_count) X(ring_size) X(opaque_size)
 /* clang-format on */
 
 void snapshot_head_write(struct writer *writer, const struct snapshot_head *head)
