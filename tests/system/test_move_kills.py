@@ -149,7 +149,7 @@ def test_a_node_is_killed_between_the_hand_over_and_its_record(cluster, halts, v
 
 
 def test_a_target_that_takes_over_after_the_source_has_given_up_steps_down(cluster, halts):
-    plot = Plot(cluster, halts, move_phase_ms=3000, cluster=FORGIVING)
+    plot = Plot(cluster, halts, move_phase_ms=5000, cluster=FORGIVING)
     move = plot.hold_in("cutover")
 
     assert "cutover phase took longer" in failure_of(move)
