@@ -230,13 +230,13 @@ static void on_measured(struct order *order)
         on_target_answered(outgoing, NULL, &(struct error){-ENOTCONN, "it has restarted"});
         return;
     }
-    peers_call(control, node, "node.accept",
-               json_pack("{so so so sI sI}", "origin", id_to_json(order->key.origin), "move",
-                         id_to_json(order->key.id), "sealed_key",
-                         bytes_to_json(sealed, sizeof(sealed)), "snapshot_bytes",
-                         (json_int_t)status->snapshot_bytes, "memory_bytes",
-                         (json_int_t)(status->state_charged_bytes + status->ring_used_bytes)),
-               CALL_TIMEOUT, on_target_answered, outgoing);
+    peers_call(
+        control, node, "node.accept",
+        json_pack("{so so so sI sI}", "origin", id_to_json(order->key.origin), "move",
+                  id_to_json(order->key.id), "sealed_key", bytes_to_json(sealed, sizeof(sealed)),
+                  "snapshot_bytes", (json_int_t)status->snapshot_bytes, "memory_bytes",
+                  (json_int_t)status->state_charged_bytes + (json_int_t)status->ring_used_bytes),
+        CALL_TIMEOUT, on_target_answered, outgoing);
 }
 
 static void ask_target(struct outgoing *outgoing)

@@ -109,6 +109,7 @@ static struct call *first_on(const struct calls *calls, const struct session *se
     struct call *call;
 
     TAILQ_FOREACH(call, &calls->waiting, link)
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it misses that a freed one left the list */
         if (call->session == session)
             break;
     return call;

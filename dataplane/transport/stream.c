@@ -141,7 +141,7 @@ static void compact(struct stream_in *in, uint64_t end)
 
     if (live && (fits(in, end) || in->base == in->consumed))
         return;
-    if (live)
+    if (live && in->bytes.data)
         memmove(in->bytes.data, in->bytes.data + (in->consumed - in->base), live);
     in->base = in->consumed;
 }

@@ -62,9 +62,9 @@ def move(config: Path, updater: Running, to: str, *flags: str) -> Result:
     updater.ask()
     output_of([MESHCTL, "migrate", "ballast", "--to", to, *flags, "--config", config])
     seen = updater.ask()
-    moves = json.loads(output_of([MESHCTL, "migrations", "--json", "--config", config]))
-    latest: Result = max(moves, key=lambda entry: entry["started_ms"])
-    return latest | seen
+    listing = output_of([MESHCTL, "migrations", "--json", "--config", config])
+    moves: list[Result] = json.loads(listing)
+    return max(moves, key=lambda entry: int(entry["started_ms"])) | seen
 
 
 def measure_floor(size: int) -> int:
