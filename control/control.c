@@ -122,7 +122,7 @@ static void on_store_changed(void *owner, const char *key, const char *value, in
     struct control *control = owner;
 
     directory_apply(&control->directory, key, value, revision);
-    sweeper_on_change(control->sweeper, key, store_value(control->store, key), value);
+    sweeper_on_change(control->sweeper, key, store_value(control->store, key), value, revision);
 }
 
 static void on_store_settled(void *owner)

@@ -48,8 +48,8 @@ void uploads_expire(struct control *control, bool all);
 /* sweeper.c: removes the files that the store no longer names. */
 struct sweeper *sweeper_create(struct control *control);
 void sweeper_destroy(struct sweeper *sweeper);
-void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old,
-                       const char *value);
+void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old, const char *value,
+                       int64_t revision);
 void sweeper_on_settled(struct sweeper *sweeper);
 /* Adds or takes away one claim on a file, like a key of the store's. With none left, it goes. */
 void sweeper_claim(struct sweeper *sweeper, const struct blob_name *name, int change);

@@ -1,6 +1,6 @@
 /*
- * A file goes as soon as this node sees the store stop naming it. One that the store has never
- * named is kept for a day, since the store may be a new one whose backup is yet to be imported.
+ * A file goes as soon as this node sees the change that stops naming it. One that the store simply
+ * does not name is kept for a day, since the store may be a new one, with a backup yet to import.
  */
 #include "common/heap.h"
 #include "control/blobs/blobs.h"
@@ -54,19 +54,23 @@ static void refer_to_layers(struct sweeper *sweeper, const char *value, int chan
     json_decref(record);
 }
 
-void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old, const char *value)
+void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old, const char *value,
+                       int64_t revision)
 {
     struct blob_name name = {.area = AREA_BLOBS};
+    size_t released_before = sweeper->released.length;
 
     if (strncmp(key, BLOB_PREFIX, strlen(BLOB_PREFIX)) == 0 && !old != !value &&
         digest_parse(key + strlen(BLOB_PREFIX), &name.digest))
         refer(sweeper, &name, value ? 1 : -1);
-    if (strncmp(key, CHECKPOINT_PREFIX, strlen(CHECKPOINT_PREFIX)) != 0)
-        return;
-    if (value)
+    bool is_checkpoint = strncmp(key, CHECKPOINT_PREFIX, strlen(CHECKPOINT_PREFIX)) == 0;
+    if (is_checkpoint && value)
         refer_to_layers(sweeper, value, 1);
-    if (old)
+    if (is_checkpoint && old)
         refer_to_layers(sweeper, old, -1);
+    /* Without a revision nobody was seen to delete it: a listing lacks it. */
+    if (revision == 0)
+        sweeper->released.length = released_before;
 }
 
 static void release_names(struct job *job)

@@ -21,7 +21,8 @@ struct taking {
     struct frame_writer writer;
     struct buffer slice;
     bool done;
-    json_t *holders; /* set once the layer is on this node's disk, and claimed */
+    json_t *holders;    /* set once the layer is on this node's disk, and claimed */
+    uint64_t copied_to; /* the incarnation of the node that was last offered a copy */
     json_t *refusers;
     struct error refusal; /* the last of theirs */
     bool in_doubt;        /* the store was asked to name the layer, and has not confirmed */
@@ -80,6 +81,7 @@ static void on_announced(struct job *job)
         tenant->checkpoint.refused = json_array_size(taking->holders) == 1 && taking->refusal.code;
         tenant->checkpoint.base = taking->layer.digest;
         tenant->checkpoint.position = taking->position;
+        tenant->checkpoint.copied_to = taking->copied_to;
     }
     job->control->counters.checkpoints_taken++;
     json_object_set_new(description, "holders", holders_describe(job->control, taking->holders));
@@ -119,6 +121,20 @@ static void announce(struct job *job)
     job_commit(job, transaction, announce, on_announced);
 }
 
+static uint64_t incarnation_of(const struct control *control, uint64_t node_id)
+{
+    const struct node_record *node = directory_node(&control->directory, node_id);
+
+    return node ? node->incarnation : 0;
+}
+
+/* A holder that has restarted may have come back with an empty disk. */
+static bool surely_holds(const struct tenant *tenant, const json_t *holders, uint64_t node_id)
+{
+    return tenant && holders_include(holders, node_id) &&
+           tenant->checkpoint.copied_to == incarnation_of(tenant->control, node_id);
+}
+
 static void offer_copy(struct job *job);
 
 static void on_copied(void *argument, json_t *result, const struct error *error)
@@ -144,9 +160,10 @@ static void offer_copy(struct job *job)
     job->node_id =
         checkpoint_second_holder(job->control, job->key.origin, before, taking->refusers);
     if (job->node_id) {
-        layers_fetch(job->control,
-                     holders_include(before, job->node_id) ? &missing : &taking->manifest,
-                     taking->holders, false, job->node_id, on_copied, job);
+        bool has_rest = surely_holds(tenant_at(job->control, &job->key), before, job->node_id);
+        taking->copied_to = incarnation_of(job->control, job->node_id);
+        layers_fetch(job->control, has_rest ? &missing : &taking->manifest, taking->holders, false,
+                     job->node_id, on_copied, job);
     } else if (taking->refusal.code && json_array_size(before) > 1) {
         /* An older checkpoint on two nodes is worth more than a newer one that dies with this. */
         job_fail(job, taking->refusal.code, "no second node could take a copy: %s",
@@ -248,7 +265,7 @@ static bool lacks_copy(const struct tenant *tenant, const json_t *latest)
     const json_t *holders = json_object_get(latest, "holders");
     uint64_t second = checkpoint_second_holder(tenant->control, tenant->origin, holders, NULL);
 
-    return second && !holders_include(holders, second) && !tenant->checkpoint.refused;
+    return second && !surely_holds(tenant, holders, second) && !tenant->checkpoint.refused;
 }
 
 static void begin(struct job *job, struct tenant *tenant, const struct daemon_record *record)

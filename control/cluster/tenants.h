@@ -29,6 +29,7 @@ struct tenant {
         bool refused;       /* no other node would take a copy of the last one */
         struct digest base; /* the last layer that was announced of this instance */
         uint64_t position;  /* of its input then */
+        uint64_t copied_to; /* the incarnation of the node that took its second copy */
         struct timer timer;
     } checkpoint;
 };

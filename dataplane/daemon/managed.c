@@ -286,5 +286,6 @@ void scan_end(struct scan *scan)
 void managed_set_base(struct managed *managed, const struct scan *scan)
 {
     managed->base = scan->generation;
+    managed->base_count = managed->count;
     buffer_free(&managed->tombstones);
 }

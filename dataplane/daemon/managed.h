@@ -34,6 +34,7 @@ struct managed {
     LIST_HEAD(, scan) scans;
 
     uint32_t base;            /* the generation that changes are tracked since, or 0 */
+    uint64_t base_count;      /* of records then */
     struct buffer tombstones; /* keys deleted since, each after a u32 length */
     STAILQ_ENTRY(managed) grave_link;
 

@@ -1,7 +1,8 @@
 /* Making a snapshot. */
 #include "dataplane/daemon/snapshot.h"
 
-#define SCAN_STEPS_MAX 256 /* in one read, while looking for changes */
+#define SCAN_STEPS_MAX 256  /* in one read, while looking for changes */
+#define GROWTH_IGNORED 4096 /* entries */
 
 static void put(struct snapshot *snapshot, const void *data, size_t length)
 {
@@ -112,14 +113,22 @@ uint64_t daemon_snapshot_size(const struct daemon *daemon, bool with_ring)
            (managed ? managed->bytes + managed->count * CHANGE_HEADER_SIZE : 0);
 }
 
+/*
+ * Deletions could take a snapshot of changes past a limit that the whole is within. And changes
+ * come in hash order, which is slow to add to an index that was sized for far fewer.
+ */
+static bool may_take_changes(const struct managed *managed, uint64_t room)
+{
+    return managed && managed->base && 2 * managed->tombstones.length <= room &&
+           managed->count <= 2 * managed->base_count + GROWTH_IGNORED;
+}
+
 int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapshot_scope scope,
                    size_t limit, struct error *error)
 {
     struct event_log *outputs = &daemon->outputs;
     uint64_t ring_size = scope == SNAPSHOT_MOVE ? event_log_size(outputs) : 0;
 
-    if (scope == SNAPSHOT_CHANGES && !(daemon->managed && daemon->managed->base))
-        scope = SNAPSHOT_WHOLE;
     *snapshot = (struct snapshot){
         .daemon = daemon,
         .scope = scope,
@@ -129,6 +138,8 @@ int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapsh
     };
     if (save_opaque(snapshot, limit, error) < 0)
         return error->code;
+    if (scope == SNAPSHOT_CHANGES && !may_take_changes(daemon->managed, limit - snapshot->size))
+        snapshot->scope = SNAPSHOT_WHOLE;
     event_log_seal(outputs);
     write_head(snapshot, ring_size);
     if (daemon->managed)

@@ -37,7 +37,7 @@ struct snapshot {
     struct scan scan;
 };
 
-/* SNAPSHOT_CHANGES becomes SNAPSHOT_WHOLE if they are not known. Call snapshot_end() either way. */
+/* SNAPSHOT_CHANGES becomes SNAPSHOT_WHOLE if they are not fit. Call snapshot_end() either way. */
 int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapshot_scope scope,
                    size_t limit, struct error *error);
 void snapshot_end(struct snapshot *snapshot);

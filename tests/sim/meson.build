@@ -27,7 +27,8 @@ mutants = {
                      ''],
   'no_edge_life_check': ['dataplane/daemon/inlet.c', 'producer->upstream_life < fresh.upstream_life', 'false'],
   'resume_after_handover': ['dataplane/daemon/departure.c', 'if (!departure->handed_over) {', 'if (true) {'],
-  'no_copy_on_write': ['dataplane/daemon/managed.c', 'if (belongs_to(scan, slot))', 'if (false)'],
+  'no_copy_on_write': ['dataplane/daemon/managed.c', 'value_length == length)) {',
+                       'value_length == length)) { if (!value) return *place = record_value(record), 0;'],
   'silent_restart': ['client/attachment.c', 'attachment->location.life == life ||', 'life ||'],
 }
 foreach name, change : mutants

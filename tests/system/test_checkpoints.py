@@ -1,6 +1,7 @@
 """Checkpoints: taking them, their files, coming back from them, and those that are refused."""
 
 import json
+import shutil
 import signal
 import struct
 
@@ -322,6 +323,40 @@ def test_an_idle_daemon_gets_a_second_copy_when_a_node_joins(cluster):
     cluster.up(1)
 
     wait_for(lambda: latest(client, "idle")["holders"] == ["n1", "n2"], "a second holder")
+
+
+def test_a_holder_that_returns_with_an_empty_disk_gets_every_layer(cluster):
+    client = cluster.up(2, cluster=PATIENT)
+    fill(client, "words", noisy_events(100, "base"), node="n1")
+    take(client, "words")
+
+    cluster["n2"].stop()
+    shutil.rmtree(cluster["n2"].folder / "n2.data")
+    client = cluster.start()
+    wait_member(client, "n2", state="up", health="healthy")
+    client.publish("words", [b"more"])
+    second = take(client, "words")
+
+    assert len(layers(second)) == 2 and second["holders"] == ["n1", "n2"]
+    assert shelved(cluster["n2"], "layers") == set(layers(second))
+
+
+def test_running_nodes_keep_their_layers_when_the_store_comes_back_empty(cluster, tmp_path):
+    client = cluster.up(2, cluster=PATIENT)
+    fill(client, "words", [b"a", b"a"], node="n2")
+    take(client, "words")
+    client.run("store", "export", tmp_path / "backup")
+
+    cluster["n1"].kill()
+    shutil.rmtree(cluster["n1"].folder / "n1.data")
+    for path in cluster["n1"].folder.glob("store.db*"):
+        path.unlink()
+    client = cluster.start()
+    wait_for(lambda: len(client.json("nodes")) == 2, "n2 to join the new store")
+    client.run("store", "import", tmp_path / "backup")
+
+    wait_daemon(client, "words", state="running")
+    assert tally_of(client, "words") == {b"a": 2}
 
 
 def test_after_a_restart_a_damaged_checkpoint_is_repaired_or_waited_for(cluster):

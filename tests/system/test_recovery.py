@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from harness.members import BRISK, wait_daemon
+from harness.members import BRISK, wait_daemon, wait_member
 from harness.streams import counted, numbered
 
 
@@ -37,6 +37,8 @@ def test_a_daemon_starts_again_elsewhere_and_its_clients_are_told(cluster, loss)
     lines = [json.loads(line) for line in reader.finish()]
     assert "discontinuity" in lines.pop(5)
     assert [line["payload"].encode() for line in lines] == counted(5) + counted(3)
+    if loss == "frozen":
+        wait_member(client, "n2", state="up")
     assert client.migrate("count", "n2" if loss == "frozen" else
                           {"n1": "n3", "n3": "n1"}[after["node"]])["epoch"] == 3
 

@@ -210,6 +210,34 @@ TEST(a_snapshot_of_changes_is_small_and_brings_a_whole_one_up_to_date)
     daemon_destroy(daemon);
 }
 
+static enum snapshot_scope scope_after(uint32_t added, bool deletes, size_t limit)
+{
+    struct daemon *daemon = create(42);
+    struct snapshot snapshot;
+    void *value;
+
+    exercise(daemon);
+    struct buffer whole = take_snapshot(daemon, SNAPSHOT_WHOLE);
+    for (uint64_t key = 0; key < added; key++) {
+        INVARIANT(managed_write(daemon->managed, &key, sizeof(key), 0, NULL, &value) == 0);
+        INVARIANT(!deletes || managed_delete(daemon->managed, &key, sizeof(key)) == 0);
+    }
+    INVARIANT(snapshot_begin(&snapshot, daemon, SNAPSHOT_CHANGES, limit, &error) == 0);
+    enum snapshot_scope scope = snapshot.scope;
+    snapshot_end(&snapshot);
+    buffer_free(&whole);
+    daemon_destroy(daemon);
+    return scope;
+}
+
+TEST(changes_give_way_to_the_whole_if_they_pass_the_limit_or_dwarf_their_base)
+{
+    CHECK_EQUAL(scope_after(100000, true, 4 * MIB), SNAPSHOT_CHANGES);
+    CHECK_EQUAL(scope_after(100000, true, MIB), SNAPSHOT_WHOLE);
+    CHECK_EQUAL(scope_after(1000, false, MIB), SNAPSHOT_CHANGES);
+    CHECK_EQUAL(scope_after(10000, false, MIB), SNAPSHOT_WHOLE);
+}
+
 TEST(a_newer_snapshot_evicts_one_that_is_half_restored)
 {
     struct pair pair = {.daemon = create(42)};
