@@ -23,7 +23,7 @@ static struct disk_file *find(struct shelf *shelf, uint64_t draft, const struct 
     struct disk_file *file;
 
     TAILQ_FOREACH(file, &CONTAINER_OF(shelf, struct disk, shelf)->files, link)
-        if (file->draft == draft && (draft || (file->name.area == name->area &&
+        if (file->draft == draft && (!name || (file->name.area == name->area &&
                                                digest_equal(&file->name.digest, &name->digest))))
             break;
     return file;
