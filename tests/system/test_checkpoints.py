@@ -342,7 +342,7 @@ def test_a_holder_that_returns_with_an_empty_disk_gets_every_layer(cluster):
 
 
 def test_running_nodes_keep_their_layers_when_the_store_comes_back_empty(cluster, tmp_path):
-    client = cluster.up(2, cluster=PATIENT)
+    client = cluster.up(2)
     fill(client, "words", [b"a", b"a"], node="n2")
     take(client, "words")
     client.run("store", "export", tmp_path / "backup")
