@@ -142,9 +142,11 @@ TEST(a_copy_that_was_built_another_way_iterates_in_the_same_order)
         INVARIANT(managed_write(copy, record->key, record->key_length, record->value_length,
                                 record_value(record), &value) == 0);
     struct mesh_cursor cursors[2] = {0};
-    while ((record = managed_next(managed, &cursors[0])))
-        INVARIANT(memcmp(managed_next(copy, &cursors[1])->key, record->key, record->key_length) ==
-                  0);
+    while ((record = managed_next(managed, &cursors[0]))) {
+        const struct record *twin = managed_next(copy, &cursors[1]);
+        INVARIANT(memcmp(twin->key, record->key, record->key_length) == 0);
+        INVARIANT(memcmp(record_value(twin), record_value(record), record->value_length) == 0);
+    }
     CHECK(!managed_next(copy, &cursors[1]));
     CHECK_EQUAL(copy->count, managed->count);
     managed_destroy(copy);
