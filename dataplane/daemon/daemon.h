@@ -33,6 +33,7 @@ struct daemon {
     size_t emit_budget; /* left to this input, and 0 outside one */
     bool in_input;
     bool in_create;
+    bool in_preview;
     struct managed *managed; /* from its first use */
     struct event_log outputs;
 

@@ -103,6 +103,7 @@ static size_t preview(struct daemon *daemon, struct mesh_event event, struct rea
     uint64_t random = daemon->random;
 
     end_input(daemon);
+    daemon->in_preview = true;
     for (unsigned i = 0; i < PREVIEW_EVENTS && records.left; i++) {
         event.data = record_read(&records, &event.length);
         if (!event.data || event.length > MESH_OUTPUT_MAX)
@@ -110,6 +111,7 @@ static size_t preview(struct daemon *daemon, struct mesh_event event, struct rea
         event.sequence++;
         daemon->spec.kind->preview(&daemon->context, &event);
     }
+    daemon->in_preview = false;
     managed_prefetch(daemon->managed);
     daemon->random = random;
     begin_input(daemon, daemon->time);

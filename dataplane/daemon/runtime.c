@@ -69,7 +69,7 @@ static int timer_set(struct mesh_context *context, unsigned timer, uint64_t dela
 
     if (timer >= MESH_TIMERS_MAX || !daemon->spec.kind->on_timer)
         return -EINVAL;
-    if (daemon->saving)
+    if (daemon->saving || daemon->in_preview)
         return -EPERM;
     daemon->timers[timer] = daemon->time + MIN(delay, NEVER - daemon->time);
     return 0;

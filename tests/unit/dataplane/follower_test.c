@@ -238,6 +238,46 @@ TEST(changes_give_way_to_the_whole_if_they_pass_the_limit_or_dwarf_their_base)
     CHECK_EQUAL(scope_after(10000, false, MIB), SNAPSHOT_WHOLE);
 }
 
+static uint64_t previews;
+
+static void meddle(struct mesh_context *context, const struct mesh_event *event)
+{
+    previews++;
+    mesh_state_expect(context, event->data, event->length);
+    mesh_random(context);
+    CHECK_EQUAL(mesh_emit(context, "x", 1), -EPERM);
+    CHECK_EQUAL(mesh_state_put(context, "x", 1, "x", 1), -EPERM);
+    CHECK_EQUAL(mesh_timer_set(context, 0, 1), -EPERM);
+}
+
+TEST(a_preview_sees_the_events_of_a_large_state_and_can_change_nothing)
+{
+    struct daemon *daemons[] = {create(42), create(42)};
+    struct mesh_kind meddler = mixer_kind;
+    void *value;
+
+    meddler.preview = meddle;
+    daemons[1]->spec.kind = &meddler;
+    for (size_t i = 0; i < ARRAY_LENGTH(daemons); i++) {
+        struct managed *managed = daemon_managed(daemons[i]);
+        exercise(daemons[i]);
+        CHECK_EQUAL(previews, 0);
+        managed->limit = 2 * MIB;
+        for (uint16_t key = 0; managed_charge(managed) < MIB + 64 * KIB; key++)
+            INVARIANT(managed_write(managed, &key, sizeof(key), KIB, NULL, &value) == 0);
+    }
+    uint64_t before = daemons[1]->events;
+    exercise(daemons[0]);
+    exercise(daemons[1]);
+
+    CHECK(previews > 0);
+    CHECK_EQUAL(previews, daemons[1]->events - before);
+    CHECK_EQUAL(daemons[1]->outputs.head.hash, daemons[0]->outputs.head.hash);
+    CHECK_EQUAL(daemons[1]->random, daemons[0]->random);
+    daemon_destroy(daemons[0]);
+    daemon_destroy(daemons[1]);
+}
+
 TEST(a_newer_snapshot_evicts_one_that_is_half_restored)
 {
     struct pair pair = {.daemon = create(42)};
