@@ -22,6 +22,7 @@ drivers_library = static_library('drivers',
   'sleep.c',
   'socket.c',
   'steering.c',
+  c_pch: 'pch/drivers_pch.h',
   dependencies: drivers_needs,
 )
 drivers = declare_dependency(link_with: drivers_library, dependencies: drivers_needs)

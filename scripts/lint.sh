@@ -30,9 +30,13 @@ no_banned_calls() {
 }
 
 # The count of warnings that clang-tidy prints is of those that it hid, in system headers.
+# Clang cannot read GCC's precompiled header. Huge pages spare it four page faults in five.
 tidy() {
-    printf '%s\0' "$@" |
-        xargs -0 -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build" \
+    mkdir -p "$build/tidy"
+    sed -E 's/ -fpch-preprocess -include [^ ]+//' "$build/compile_commands.json" \
+        >"$build/tidy/compile_commands.json"
+    printf '%s\0' "$@" | GLIBC_TUNABLES=glibc.malloc.hugetlb=1 \
+        xargs -0 -n 1 -P "$(nproc)" clang-tidy --quiet -p "$build/tidy" \
             --extra-arg=-Wno-unknown-warning-option 2>&1 |
         sed -E '/^[0-9]+ warnings? generated\.$/d'
 }

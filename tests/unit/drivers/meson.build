@@ -14,6 +14,7 @@ drivers_test = executable('drivers_test',
   'socket_test.c',
   'steering_test.c',
   c_args: '-DPEER_PATH="@0@"'.format(drivers_peer.full_path()),
+  c_pch: '../../../drivers/pch/drivers_pch.h',
   # No virtual device has these two, so the tests play the NIC's part.
   link_args: ['-Wl,--wrap=rte_flow_create', '-Wl,--wrap=rte_eth_tx_done_cleanup'],
   dependencies: [unit_main, drivers, cc.find_library('rte_net_ring')])
