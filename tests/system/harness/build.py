@@ -5,6 +5,7 @@ from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[3]
 BUILD = Path(os.environ.get("MESHPLANE_BUILD", SOURCE / "build")).resolve()
+SANITIZED = "ASAN_OPTIONS" in os.environ
 
 MESHPLANE = BUILD / "bin" / "meshplane"
 MESHCTL = BUILD / "bin" / "meshctl"
@@ -14,5 +15,6 @@ EXAMPLE_KINDS = BUILD / "lib" / "meshplane"
 
 # What only the tests need is not installed.
 TEST_KINDS = BUILD / "tests" / "system" / "kinds"
+LAUNCH = BUILD / "tests" / "system" / "launch"
 LIBRARY_USER = BUILD / "tests" / "system" / "library_user"
 STORE_TAP = BUILD / "tests" / "system" / "store_tap"

@@ -7,6 +7,7 @@ import signal
 
 from .build import EXAMPLE_KINDS, MESHPLANE, TEST_KINDS
 from .config import write_config
+from .drivers import cover_for
 
 _ports = itertools.cycle(range(7000, 9000, 8))
 
@@ -45,7 +46,7 @@ class Node:
         config = write_config(self.folder / "node.toml", self.config)
         self.process = self.processes.start(
             *self.prefix, program, *self.eal, "--no-pci", "--no-shconf", "--no-telemetry",
-            "--", "--config", config, cwd=self.folder.parent, **options)
+            "--", "--config", config, cwd=self.folder.parent, cover=cover_for(self.eal), **options)
         self.runs.append(self.process)
 
     def wait_ready(self):

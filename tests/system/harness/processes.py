@@ -7,21 +7,25 @@ import signal
 import subprocess
 from pathlib import Path
 
+from .build import LAUNCH
 from .waiting import DEADLINE, wait_for
 
 
 class Process:
     """Its output goes to files, so it never blocks on that unless `stdout` is a pipe."""
 
-    def __init__(self, command, stem, stdin=subprocess.DEVNULL, stdout=None, env=None, cwd=None):
+    def __init__(self, command, stem, stdin=subprocess.DEVNULL, stdout=None, env=None, cwd=None,
+                 cover=None):
+        """`cover` is a folder, and another that the process is to see there if it can."""
+        launch = [LAUNCH, "--cover", *cover] if cover else [LAUNCH]
         self.command = [str(word) for word in command]
         self._output = Path(f"{stem}.out")
         self._errors = Path(f"{stem}.err")
         inherited = {key: value for key, value in os.environ.items() if key != "MESHPLANE_CONFIG"}
         with self._output.open("wb") as output, self._errors.open("wb") as errors:
-            # The parent-death signal cleans up even after a pytest that was killed.
+            # Its parent-death signal cleans up even after a pytest that was killed.
             self.popen = subprocess.Popen(
-                ["setpriv", "--pdeathsig", "KILL", *self.command], bufsize=0, stdin=stdin,
+                [*launch, *self.command], bufsize=0, stdin=stdin,
                 stdout=stdout or output, stderr=errors, env=inherited | (env or {}), cwd=cwd)
         self.pid = self.popen.pid
 
