@@ -13,6 +13,9 @@ add_project_arguments(
   '-fvisibility=hidden', '-Wshadow', '-Wvla', '-Wformat=2', '-Wno-unused-parameter',
   language: ['c', 'cpp'])
 add_project_arguments('-Wmissing-prototypes', '-Wstrict-prototypes', language: 'c')
+if sanitized
+  add_project_arguments('-g1', language: ['c', 'cpp']) # all that a report's stack needs
+endif
 
 # With include_directories(), the stale copies that ./run installs in the build folder would win.
 add_project_arguments('-I' + meson.project_source_root() / 'include', language: ['c', 'cpp'])
@@ -33,4 +36,6 @@ subdir('client')
 subdir('apps')
 subdir('examples')
 subdir('tests')
-subdir('perf')
+if not sanitized
+  subdir('perf')
+endif

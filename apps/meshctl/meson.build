@@ -37,6 +37,8 @@ meshctl = executable('meshctl',
   'store_file.c',
   'tail.c',
   'tail_format.c',
+  # The tests run it thousands of times, and two shared runtimes make each run a third longer.
+  link_args: sanitized ? cc.get_supported_link_arguments('-static-libasan', '-static-libubsan') : [],
   dependencies: [client, common, jansson, manifest, predicate, dependency('libpcap')],
   install: true,
 )

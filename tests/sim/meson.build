@@ -31,6 +31,9 @@ mutants = {
                        'value_length == length)) { if (!value) return *place = record_value(record), 0;'],
   'silent_restart': ['client/attachment.c', 'attachment->location.life == life ||', 'life ||'],
 }
+if sanitized
+  mutants = {} # one may end in an abort, which would count as a report
+endif
 foreach name, change : mutants
   mutated = custom_target(
     input: meson.project_source_root() / change[0],

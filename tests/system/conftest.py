@@ -6,11 +6,26 @@ import pytest
 
 pytest.register_assert_rewrite("harness", "wire")
 
+from harness.build import SANITIZED  # noqa: E402
 from harness.cluster import Cluster  # noqa: E402
 from harness.etcd import Etcd  # noqa: E402
 from harness.gate import Gate  # noqa: E402
 from harness.network import Network, why_no_namespaces  # noqa: E402
 from harness.processes import Processes  # noqa: E402
+
+
+def pytest_xdist_auto_num_workers(config):
+    """Enough to fill the time in which tests wait. More would only make every node slower."""
+    if all("::" in argument for argument in config.args):
+        return 0
+    cpus = len(os.sched_getaffinity(0))
+    return min(cpus + 1 if SANITIZED else 2 * cpus, 8)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SANITIZED and (marker := item.get_closest_marker("unsanitized")):
+            item.add_marker(pytest.mark.skip(reason=marker.kwargs["reason"]))
 
 
 @pytest.fixture

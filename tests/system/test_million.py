@@ -6,8 +6,10 @@ from harness.streams import check_million_events
 
 ONE_WORKER = [("n1", 0), ("n2", 0), ("n3", 0)]
 TWO_WORKERS = [("n1", 0), ("n2", 1), ("n2", 0), ("n1", 1), ("n2", 1)]
+REPEATS = pytest.mark.unsanitized(reason="the other cases have each link, MTU and worker count")
 
 
+@REPEATS
 def test_over_memif(cluster):
     client = cluster.up(3, link="memif")
     check_million_events(cluster, ONE_WORKER)
@@ -21,7 +23,8 @@ def test_with_two_workers_a_node(cluster):
     assert cluster.total("rx_crossed") > 0  # a memif has one queue
 
 
-@pytest.mark.parametrize("mtu, workers", [(1500, 1), (9000, 1), (1500, 2), (9000, 2)])
+@pytest.mark.parametrize("mtu, workers", [(1500, 1), pytest.param(9000, 1, marks=REPEATS),
+                                          pytest.param(1500, 2, marks=REPEATS), (9000, 2)])
 def test_over_af_packet_with_loss(network, cluster, mtu, workers):
     cluster.add(3 if workers == 1 else 2, workers)
     network.attach(cluster, mtu)

@@ -102,8 +102,16 @@ class Plot:
         assert_same(self.client.tail("held", len(self.events)), tallied(self.events))
 
 
-@pytest.mark.parametrize("phase", PHASES)
-@pytest.mark.parametrize("victim", ROLES)
+def kills():
+    """Under the sanitizers, each victim dies in every other phase, and all do in the cutover."""
+    repeats = pytest.mark.unsanitized(reason="the simulator kills each victim in each phase")
+    for row, victim in enumerate(ROLES):
+        for column, phase in enumerate(PHASES):
+            kept = phase == "cutover" or (row + column) % 2 == 1
+            yield pytest.param(victim, phase, marks=() if kept else repeats)
+
+
+@pytest.mark.parametrize("victim, phase", list(kills()))
 def test_a_node_is_killed_and_starts_again(cluster, halts, victim, phase):
     plot = Plot(cluster, halts, cluster=FORGIVING)
     move = plot.hold_in(phase)

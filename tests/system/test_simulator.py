@@ -1,15 +1,13 @@
 """The simulator passes, replays exactly, and can fail."""
 
 import json
-import os
 import re
 
 import pytest
 
-from harness.build import BUILD
+from harness.build import BUILD, SANITIZED
 
 SIM = BUILD / "tests" / "sim" / "sim"
-SANITIZED = "ASAN_OPTIONS" in os.environ
 
 
 # In parts, so that none comes near a process's deadline on a busy machine.
