@@ -1,5 +1,7 @@
 """A node on a DPDK port, mostly with the kernel's network stack as its neighbour."""
 
+import signal
+
 import pytest
 
 from harness import frames
@@ -129,23 +131,32 @@ def test_a_path_that_starts_dropping_large_packets_shrinks_and_warns(network, cl
     network.attach(cluster, 9000)
     client = cluster.start()
     client.spawn("echo", "echo")
-    events = numbered(400, width=20_000)
-    subscriber = client.subscriber("echo", "--lossless", "--count", len(events) + 1)
+    events = []
+    subscriber = client.subscriber("echo", "--lossless")
     publisher = client.publisher("echo")
 
     def packet_size():
         return max(session["packet_size"] for session in client.sessions("n1", "operator"))
 
-    publisher.send(events[:100])
-    wait_for(lambda: subscriber.process.output.count(b"\n") == 100, "the first outputs")
+    def echo(batch):
+        events.extend(batch)
+        publisher.send(batch)
+        wait_for(lambda: subscriber.process.output.count(b"\n") == len(events), "the outputs")
+
+    def warns_after_more():
+        echo(numbered(100, b"%d " % len(events), width=20_000))
+        return "drops packets of 8192 bytes" in node.log
+
+    echo(numbered(100, width=20_000))
     assert packet_size() == 8192
 
     network.drop_larger_than(limit)
-    publisher.send(events[100:])
-    wait_for(lambda: "drops packets of 8192 bytes" in node.log, "the warning")
+    # The search takes some 40 round trips, and goes on only while there are full packets to send.
+    wait_for(warns_after_more, "the warning")
     assert limit - 28 - 16 <= packet_size() <= limit - 28
     assert client.counters("n1")["path_shrinks"] >= 1
 
-    publisher.send([b"last"])
+    echo([b"last"])
     publisher.finish()
-    assert_same(subscriber.finish(), events + [b"last"])
+    subscriber.process.signal(signal.SIGTERM)
+    assert_same(subscriber.finish(), events)
