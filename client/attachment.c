@@ -1,11 +1,13 @@
 #include "client/attachment.h"
 
+#include "common/heap.h"
 #include "common/text.h"
 #include "dataplane/transport/json_fields.h"
 
 #define RETRY_FIRST (200 * MICROSECOND)
 #define RETRY_DOUBLINGS 9
 #define TRIES_WITH_ONE_GATEWAY 3
+#define TRIES_WITH_INFORMANT 32
 /* Longer than a node waits for the store before it answers from its own copy. */
 #define LOOKUP_TIMEOUT (3 * SECOND)
 
@@ -15,6 +17,9 @@ static void halt(struct attachment *attachment)
 
     flow_close(&attachment->flow, FLOW_END_DONE, NULL);
     calls_forget(&client->calls, attachment);
+    calls_forget(&client->calls, &attachment->witnesses);
+    attachment->witnesses.is_refreshing = false;
+    witnesses_free(attachment);
     timer_stop(&client->timers, &attachment->retry);
     timer_stop(&client->timers, &attachment->patience);
     attachment->session = NULL;
@@ -104,25 +109,20 @@ static void go_to(struct attachment *attachment, const struct location *location
     timer_stop(&attachment->client->timers, &attachment->patience);
 }
 
-int attachment_resume(struct attachment *attachment)
+int attachment_resume(struct attachment *attachment, struct error *notice)
 {
-    struct error notice;
-
-    client_step(attachment->client);
     start_patience(attachment);
     dial(attachment);
-    error_format(&notice, MESH_DISCONTINUITY,
-                 "discontinuity: '%s' lost its state, and has started again under epoch %" PRIu64
-                 ", from its checkpoint if it has one",
-                 attachment->name, attachment->location.life);
-    return client_report(&notice);
+    return FAIL(notice, MESH_DISCONTINUITY,
+                "discontinuity: '%s' lost its state, and has started again under epoch %" PRIu64
+                ", from its checkpoint if it has one",
+                attachment->name, attachment->location.life);
 }
 
-static bool read_location(json_t *result, uint64_t *origin, struct location *location)
+static bool read_location(json_t *result, struct location *location)
 {
     uint64_t worker = 0;
-    bool valid = field_id(result, "origin", origin) &&
-                 field_number(result, "epoch", INT64_MAX, &location->epoch) &&
+    bool valid = field_number(result, "epoch", INT64_MAX, &location->epoch) &&
                  field_number(result, "life", INT64_MAX, &location->life) &&
                  field_id(result, "node_id", &location->node_id) &&
                  field_number(result, "worker", WORKERS_MAX - 1, &worker) &&
@@ -130,6 +130,19 @@ static bool read_location(json_t *result, uint64_t *origin, struct location *loc
 
     location->worker = (unsigned)worker;
     return valid;
+}
+
+/* Says whether it was well formed. */
+static bool take_view(struct attachment *attachment, json_t *result)
+{
+    if (!attachment->view)
+        attachment->view = NEW(struct group_view);
+    if (!group_view_update(attachment->view, json_object_get(result, "group")))
+        return false;
+    attachment_confirm(attachment);
+    witnesses_update(attachment, json_object_get(result, "witnesses"));
+    attachment->viewed(attachment);
+    return true;
 }
 
 static void on_lookup_failed(struct attachment *attachment, const struct error *error)
@@ -150,36 +163,129 @@ static void on_lookup_failed(struct attachment *attachment, const struct error *
 static void on_lookup(void *argument, json_t *result, const struct error *error)
 {
     struct attachment *attachment = argument;
+    bool is_group = attachment->viewed && json_object_get(result, "group");
     struct location location = {0};
-    uint64_t origin;
+    uint64_t origin = 0;
 
     if (error) {
         on_lookup_failed(attachment, error);
-    } else if (!read_location(result, &origin, &location)) {
-        attachment_fail(attachment, -EPROTO, "the node's answer to a lookup is malformed");
-    } else if (attachment->request.origin && attachment->request.origin != origin) {
+        return;
+    }
+    bool valid = field_id(result, "origin", &origin);
+    if (valid && attachment->request.origin && attachment->request.origin != origin) {
         attachment_fail(attachment, -ENOENT, "'%s' was stopped, and another daemon has its name",
                         attachment->name);
-    } else {
-        attachment->request.origin = origin;
+        return;
+    }
+    attachment->request.origin = origin;
+    attachment->session = NULL;
+    if (!valid || !(is_group ? take_view(attachment, result) : read_location(result, &location))) {
+        attachment_fail(attachment, -EPROTO, "the node's answer to a lookup is malformed");
+    } else if (!is_group) {
+        field_id(result, "sentinel", &attachment->sentinel);
+        witnesses_update(attachment, json_object_get(result, "witnesses"));
         go_to(attachment, &location);
     }
+}
+
+json_t *attachment_question(const struct attachment *attachment)
+{
+    return json_pack("{ss sb}", "name", attachment->name, "groups", attachment->viewed != NULL);
 }
 
 static void resolve(struct attachment *attachment)
 {
     struct mesh_client *client = attachment->client;
+    struct session *informant = attachment->informant_tries++ < TRIES_WITH_INFORMANT
+                                    ? endpoint_find(&client->endpoint, attachment->informant)
+                                    : NULL;
 
     attachment->state = ATTACHMENT_RESOLVING;
-    if (attachment->tries >= TRIES_WITH_ONE_GATEWAY && client_gateway(client))
+    if (!informant && attachment->tries >= TRIES_WITH_ONE_GATEWAY && client_gateway(client))
         client_change_gateway(client);
-    attachment->session = client_gateway(client);
+    attachment->session = informant ?: client_gateway(client);
     if (attachment->session)
-        calls_send(&client->calls, attachment->session, "lookup",
-                   json_pack("{ss}", "name", attachment->name), LOOKUP_TIMEOUT, on_lookup,
-                   attachment);
+        calls_send(&client->calls, attachment->session, "lookup", attachment_question(attachment),
+                   LOOKUP_TIMEOUT, on_lookup, attachment);
     else
         retry_later(attachment, ATTACHMENT_RESOLVING);
+}
+
+/* The old node may be alive and hold the producer's position, so the flow is not "done". */
+static void follow_news(struct attachment *attachment, const struct location *location)
+{
+    struct mesh_client *client = attachment->client;
+
+    if (attachment->state == ATTACHMENT_INTERRUPTED) {
+        attachment->location = *location;
+        return;
+    }
+    if (attachment->state == ATTACHMENT_ATTACHED)
+        start_patience(attachment);
+    flow_close(&attachment->flow, FLOW_END_LOST, NULL);
+    calls_forget(&client->calls, attachment);
+    timer_stop(&client->timers, &attachment->retry);
+    attachment->tries = 0;
+    go_to(attachment, location);
+}
+
+void attachment_take_news(struct attachment *attachment, json_t *news, uint64_t session)
+{
+    struct location location = {0};
+    uint64_t origin;
+
+    if (attachment->state == ATTACHMENT_FAILED || !attachment->request.origin)
+        return;
+    if (!field_id(news, "origin", &origin) || origin != attachment->request.origin) {
+        if (attachment->view)
+            attachment_refresh(attachment); /* a daemon's own flow says when it has gone */
+    } else if (attachment->view) {
+        take_view(attachment, news);
+    } else if (read_location(news, &location) && location.epoch >= attachment->location.epoch) {
+        witnesses_update(attachment, json_object_get(news, "witnesses"));
+        if (location.epoch == attachment->location.epoch)
+            return;
+        attachment->informant = session;
+        attachment->informant_tries = 0;
+        field_id(news, "sentinel", &attachment->sentinel);
+        follow_news(attachment, &location);
+    }
+}
+
+void attachments_on_notice(struct mesh_client *client, json_t *news, uint64_t session)
+{
+    const char *name = json_string_value(json_object_get(news, "name")) ?: "";
+    struct attachment *attachment;
+
+    TAILQ_FOREACH(attachment, &client->attachments, link)
+        if (strcmp(attachment->name, name) == 0)
+            attachment_take_news(attachment, news, session);
+}
+
+static void on_refreshed(void *argument, json_t *result, const struct error *error)
+{
+    struct attachment *attachment = CONTAINER_OF(argument, struct attachment, witnesses);
+    uint64_t origin = 0;
+
+    attachment->witnesses.is_refreshing = false;
+    if (error && error->code != -ENOENT)
+        client_change_gateway(attachment->client);
+    else if (field_id(result, "origin", &origin) && origin == attachment->request.origin)
+        attachment_take_news(attachment, result, 0);
+    else if (attachment->view)
+        attachment_fail(attachment, -ENOENT, "'%s' was stopped", attachment->name);
+}
+
+void attachment_refresh(struct attachment *attachment)
+{
+    struct mesh_client *client = attachment->client;
+    struct session *gateway = client_gateway(client);
+
+    if (!gateway || attachment->witnesses.is_refreshing || attachment->state == ATTACHMENT_FAILED)
+        return;
+    attachment->witnesses.is_refreshing = true;
+    calls_send(&client->calls, gateway, "lookup", attachment_question(attachment), LOOKUP_TIMEOUT,
+               on_refreshed, &attachment->witnesses);
 }
 
 static void on_retry(struct timer *timer)
@@ -205,7 +311,11 @@ void attachment_start(struct attachment *attachment, struct mesh_client *client,
     }
     TEXT_COPY(attachment->name, name);
     error_format(&attachment->error, -ETIMEDOUT, "its node does not answer");
-    client_step(client);
+    attachment_retry(attachment);
+}
+
+void attachment_retry(struct attachment *attachment)
+{
     start_patience(attachment);
     resolve(attachment);
 }
@@ -229,7 +339,7 @@ void attachment_stop(struct attachment *attachment)
 {
     halt(attachment);
     TAILQ_REMOVE(&attachment->client->attachments, attachment, link);
-    client_step(attachment->client);
+    free(attachment->view);
 }
 
 /* With the session ready, the pause will hold no handshake. */
@@ -280,6 +390,8 @@ void attachments_on_session(struct mesh_client *client, struct session *session)
     struct attachment *attachment;
 
     TAILQ_FOREACH(attachment, &client->attachments, link) {
+        if (session->state != SESSION_OPEN)
+            witnesses_on_session_ended(attachment, session);
         if (attachment->session != session)
             continue;
         if (session->state == SESSION_OPEN) {

@@ -4,7 +4,8 @@
  */
 #pragma once
 
-#include "client/client.h"
+#include "client/group_view.h"
+#include "client/witnesses.h"
 
 enum attachment_state {
     ATTACHMENT_RESOLVING,
@@ -23,12 +24,20 @@ struct attachment {
     /* Sent each time that the flow is opened. Its owner keeps `flags` and `from` current. */
     struct flow_request request;
     struct location location;
+    uint64_t sentinel; /* of a fork's chain, or 0 */
     struct session *session;
     bool was_attached;
     unsigned tries;
     struct timer retry;
     struct timer patience;
     struct error error; /* why it has failed, or why it is not attached */
+    struct witnesses witnesses;
+    uint64_t informant; /* the session that told of the last change, and so is alive */
+    unsigned informant_tries;
+
+    /* An owner that sets this takes a group too. It then has a view, and no flow. */
+    void (*viewed)(struct attachment *attachment);
+    struct group_view *view;
     TAILQ_ENTRY(attachment) link;
 };
 
@@ -45,8 +54,18 @@ void attachment_confirm(struct attachment *attachment);
 PRINTF_LIKE(3, 4)
 void attachment_fail(struct attachment *attachment, int code, const char *format, ...);
 /* Goes on after an interruption, once the owner has set `request`. Gives MESH_DISCONTINUITY. */
-int attachment_resume(struct attachment *attachment);
+int attachment_resume(struct attachment *attachment, struct error *notice);
+/* Starts looking again after it has run out of patience. */
+void attachment_retry(struct attachment *attachment);
 void attachment_stop(struct attachment *attachment);
+
+/* The arguments of its lookup. */
+json_t *attachment_question(const struct attachment *attachment);
+/* Looks it up again without disturbing it. */
+void attachment_refresh(struct attachment *attachment);
+/* An answer to that question which it was not waiting for. */
+void attachment_take_news(struct attachment *attachment, json_t *news, uint64_t session);
+void attachments_on_notice(struct mesh_client *client, json_t *news, uint64_t session);
 
 void attachments_extend_patience(struct mesh_client *client, uint64_t time);
 /* A session has opened or ended. */

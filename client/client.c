@@ -40,10 +40,12 @@ static void on_ended(void *owner, struct session *session)
 
 static void on_call(void *owner, const struct caller *caller, const char *method, json_t *arguments)
 {
-    const struct mesh_client *client = owner;
+    struct mesh_client *client = owner;
 
     if (caller->id)
         CALLER_FAIL(caller, -ENOSYS, "a client takes no calls");
+    else if (strcmp(method, "located") == 0)
+        attachments_on_notice(client, arguments, caller->session);
     else if (client->listener)
         client->listener(client->listener_argument, method, arguments);
 }
@@ -165,6 +167,7 @@ bool client_step(struct mesh_client *client)
 
     client->endpoint.time = driver->time(driver->output.driver);
     uint64_t now = client_now(client);
+    client->steps++;
     /* Time in which the program made no call was not spent looking for a daemon. */
     if (UNLIKELY(now > client->due && now - client->due > ABSENCE_SHORTEST))
         attachments_extend_patience(client, now - client->due);

@@ -33,6 +33,7 @@ struct mesh_client {
     struct calls calls;
     struct timers timers;
     uint64_t due; /* the time of the next turn */
+    uint64_t steps;
 
     client_listener *listener;
     void *listener_argument;

@@ -1,11 +1,16 @@
 client_library = static_library('client',
   'attachment.c',
+  'balance.c',
   'client.c',
   'config.c',
+  'group_view.c',
+  'merger.c',
   'producer.c',
+  'router.c',
   'sessions.c',
   'socket.c',
   'subscriber.c',
+  'witnesses.c',
   dependencies: transport,
 )
 client = declare_dependency(link_with: client_library, dependencies: transport)

@@ -1,18 +1,7 @@
-/* A producer: a queue of numbered events, kept until the daemon acknowledges them. */
-#include "client/attachment.h"
+#include "client/producer.h"
+
+#include "client/router.h"
 #include "common/heap.h"
-
-/* A caller that says MESH_MORE for ever still has its events sent this often. */
-#define STEP_BYTES (64 * KIB)
-
-struct mesh_producer {
-    struct attachment attachment;
-    struct event_log queue;
-    struct log_cursor cursor;
-    uint64_t acknowledged;
-    uint64_t stepped_at; /* places in the queue */
-    uint64_t full_at;
-};
 
 static struct mesh_producer *producer_of(struct flow *flow)
 {
@@ -31,6 +20,7 @@ static int on_ack(struct flow *flow, const struct flow_ack *ack)
         producer->attachment.request.flags |= FLOW_RESUME;
     }
     producer->acknowledged = ack->position;
+    producer->acknowledged_at = client_now(producer->attachment.client);
     if (UNLIKELY(ack->rewind))
         producer->cursor = event_log_seek(queue, ack->position + 1);
     event_log_trim(queue, ack->position + 1, 0);
@@ -54,14 +44,31 @@ static const struct flow_handlers handlers = {
     .fill = on_fill,
 };
 
-struct mesh_producer *producer_start(struct mesh_client *client, const char *daemon)
+static void on_view(struct attachment *attachment)
+{
+    struct mesh_producer *producer = producer_of(&attachment->flow);
+
+    if (!producer->router)
+        producer->router = router_create(producer);
+    router_on_view(producer->router);
+}
+
+struct mesh_producer *producer_create(struct mesh_client *client, const char *daemon,
+                                      uint64_t origin)
 {
     struct mesh_producer *producer = NEW(struct mesh_producer);
 
-    producer->full_at = PRODUCER_QUEUE;
     producer->attachment.request.from = 1;
+    producer->attachment.request.origin = origin;
+    producer->attachment.viewed = origin ? NULL : on_view;
     attachment_start(&producer->attachment, client, daemon, &handlers);
     return producer;
+}
+
+struct mesh_producer *producer_start(struct mesh_client *client, const char *daemon)
+{
+    client_step(client);
+    return producer_create(client, daemon, 0);
 }
 
 int mesh_producer_open(struct mesh_client *client, const char *daemon,
@@ -70,19 +77,37 @@ int mesh_producer_open(struct mesh_client *client, const char *daemon,
     struct mesh_producer *producer = producer_start(client, daemon);
     int status = attachment_await(&producer->attachment);
 
+    if (status == 0 && producer->router)
+        status = router_await_members(producer->router);
     if (status < 0)
         mesh_producer_close(producer);
     *result = status < 0 ? NULL : producer;
     return status;
 }
 
+void producer_destroy(struct mesh_producer *producer)
+{
+    if (producer->router)
+        router_destroy(producer->router);
+    attachment_stop(&producer->attachment);
+    event_log_free(&producer->queue);
+    free(producer);
+}
+
 void mesh_producer_close(struct mesh_producer *producer)
 {
     if (!producer)
         return;
-    attachment_stop(&producer->attachment);
-    event_log_free(&producer->queue);
-    free(producer);
+    struct mesh_client *client = producer->attachment.client;
+    producer_destroy(producer);
+    client_step(client);
+}
+
+int producer_resume(struct mesh_producer *producer, struct error *notice)
+{
+    producer->attachment.request.flags &= ~FLOW_RESUME;
+    producer->attachment.request.from = producer->acknowledged + 1;
+    return attachment_resume(&producer->attachment, notice);
 }
 
 static bool has_room(const struct mesh_producer *producer)
@@ -107,9 +132,10 @@ static int await(struct mesh_producer *producer, bool (*done)(const struct mesh_
         if (attachment->state == ATTACHMENT_FAILED)
             return client_report(&attachment->error);
         if (attachment->state == ATTACHMENT_INTERRUPTED) {
-            attachment->request.flags &= ~FLOW_RESUME;
-            attachment->request.from = producer->acknowledged + 1;
-            return attachment_resume(attachment);
+            struct error notice;
+            client_step(attachment->client);
+            producer_resume(producer, &notice);
+            return client_report(&notice);
         }
         if (!time_left)
             return -EAGAIN;
@@ -133,6 +159,8 @@ int mesh_publish(struct mesh_producer *producer, const void *data, size_t length
     if (UNLIKELY(length > MESH_EVENT_MAX))
         return refuse_size(length);
     if (UNLIKELY(!has_room(producer))) {
+        if (producer->router)
+            return router_publish(producer->router, data, length, data, length, flags, timeout_ms);
         int status = await(producer, has_room, timeout_ms);
         if (status < 0)
             return status;
@@ -140,19 +168,28 @@ int mesh_publish(struct mesh_producer *producer, const void *data, size_t length
     event_log_add(&producer->queue, data, length);
     flow_wake(&producer->attachment.flow);
     if (UNLIKELY(!(flags & MESH_MORE) ||
-                 producer->queue.end - producer->stepped_at >= STEP_BYTES)) {
+                 producer->queue.end - producer->stepped_at >= PRODUCER_STEP_BYTES)) {
         producer->stepped_at = producer->queue.end;
         client_step(producer->attachment.client);
     }
     return 0;
 }
 
+int mesh_publish_keyed(struct mesh_producer *producer, const void *key, size_t key_length,
+                       const void *data, size_t length, unsigned flags, int timeout_ms)
+{
+    if (producer->router && length <= MESH_EVENT_MAX)
+        return router_publish(producer->router, key, key_length, data, length, flags, timeout_ms);
+    return mesh_publish(producer, data, length, flags, timeout_ms);
+}
+
 int mesh_flush(struct mesh_producer *producer, int timeout_ms)
 {
-    return await(producer, is_flushed, timeout_ms);
+    return producer->router ? router_flush(producer->router, timeout_ms)
+                            : await(producer, is_flushed, timeout_ms);
 }
 
 uint64_t mesh_acknowledged(const struct mesh_producer *producer)
 {
-    return producer->acknowledged;
+    return producer->router ? router_acknowledged(producer->router) : producer->acknowledged;
 }

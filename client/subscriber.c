@@ -1,31 +1,12 @@
-/* A subscriber: an inbox of batches, each verified against the chain before any of it is given. */
-#include "client/attachment.h"
+#include "client/subscriber.h"
+
+#include "client/merger.h"
 #include "common/heap.h"
 
 /* A reader that never runs dry still returns credit this often. */
 #define STEP_BYTES (FLOW_CREDIT / 4)
 /* The struct as the first release had it. */
 #define OUTPUT_SIZE_MIN (offsetof(struct mesh_output, missed) + sizeof(uint64_t))
-
-struct mesh_subscriber {
-    struct attachment attachment;
-    struct event_log inbox; /* its head's sequence is the last output received */
-    struct log_cursor cursor;
-    uint64_t stepped_at;
-
-    uint64_t given;      /* the sequence of the last output that the caller got */
-    uint64_t given_hash; /* at the end of the last batch that was verified */
-    bool has_start;
-    bool has_hash;
-    bool broken;
-
-    /* The batch that is being read. */
-    struct reader records;
-    uint64_t next;
-    uint64_t horizon;
-    struct buffer parent_hashes;
-    const uint64_t *parent_hash;
-};
 
 static struct mesh_subscriber *subscriber_of(struct flow *flow)
 {
@@ -82,16 +63,33 @@ static const struct flow_handlers handlers = {
     .fill = on_fill,
 };
 
-struct mesh_subscriber *subscriber_start(struct mesh_client *client, const char *daemon,
-                                         uint64_t from, unsigned flags)
+static void on_view(struct attachment *attachment)
+{
+    struct mesh_subscriber *subscriber = subscriber_of(&attachment->flow);
+
+    if (!subscriber->merger)
+        subscriber->merger = merger_create(subscriber);
+    merger_on_view(subscriber->merger);
+}
+
+struct mesh_subscriber *subscriber_create(struct mesh_client *client, const char *daemon,
+                                          uint64_t origin, uint64_t from, uint8_t flow_flags)
 {
     struct mesh_subscriber *subscriber = NEW(struct mesh_subscriber);
 
-    subscriber->attachment.request.flags =
-        FLOW_SUBSCRIBE | (flags & MESH_LOSSLESS ? FLOW_LOSSLESS : 0);
-    subscriber->attachment.request.from = from;
+    subscriber->attachment.request =
+        (struct flow_request){.flags = flow_flags, .origin = origin, .from = from};
+    subscriber->attachment.viewed = origin ? NULL : on_view;
     attachment_start(&subscriber->attachment, client, daemon, &handlers);
     return subscriber;
+}
+
+struct mesh_subscriber *subscriber_start(struct mesh_client *client, const char *daemon,
+                                         uint64_t from, unsigned flags)
+{
+    client_step(client);
+    return subscriber_create(client, daemon, 0, from,
+                             FLOW_SUBSCRIBE | (flags & MESH_LOSSLESS ? FLOW_LOSSLESS : 0));
 }
 
 int mesh_subscriber_open(struct mesh_client *client, const char *daemon, uint64_t from,
@@ -102,18 +100,29 @@ int mesh_subscriber_open(struct mesh_client *client, const char *daemon, uint64_
 
     if (status < 0)
         mesh_subscriber_close(subscriber);
+    else if (subscriber->merger)
+        merger_await_members(subscriber->merger);
     *result = status < 0 ? NULL : subscriber;
     return status;
+}
+
+void subscriber_destroy(struct mesh_subscriber *subscriber)
+{
+    if (subscriber->merger)
+        merger_destroy(subscriber->merger);
+    attachment_stop(&subscriber->attachment);
+    event_log_free(&subscriber->inbox);
+    buffer_free(&subscriber->parent_hashes);
+    free(subscriber);
 }
 
 void mesh_subscriber_close(struct mesh_subscriber *subscriber)
 {
     if (!subscriber)
         return;
-    attachment_stop(&subscriber->attachment);
-    event_log_free(&subscriber->inbox);
-    buffer_free(&subscriber->parent_hashes);
-    free(subscriber);
+    struct mesh_client *client = subscriber->attachment.client;
+    subscriber_destroy(subscriber);
+    client_step(client);
 }
 
 /*
@@ -138,7 +147,8 @@ static bool verify(struct mesh_subscriber *subscriber, const struct batch *batch
         chain_extend(&chain, batch->horizon, data, length);
     }
     if (records.left || chain.hash != batch->end_hash ||
-        (batch->first == 1 && batch->parent_hash != chain_genesis(origin, 0).hash))
+        (batch->first == 1 &&
+         batch->parent_hash != chain_genesis(origin, subscriber->attachment.sentinel).hash))
         return false;
     return !subscriber->has_hash || batch->first > subscriber->given + 1 ||
            parents[subscriber->given + 1 - batch->first] == subscriber->given_hash;
@@ -175,16 +185,20 @@ static bool open_next_batch(struct mesh_subscriber *subscriber)
 
 static int start_new_chain(struct mesh_subscriber *subscriber)
 {
+    struct error notice;
+
     event_log_free(&subscriber->inbox);
     subscriber->cursor = (struct log_cursor){0};
     subscriber->stepped_at = 0;
     subscriber->has_start = false;
     subscriber->has_hash = false;
     subscriber->attachment.request.from = FLOW_FROM_LIFE;
-    return attachment_resume(&subscriber->attachment);
+    client_step(subscriber->attachment.client);
+    attachment_resume(&subscriber->attachment, &notice);
+    return client_report(&notice);
 }
 
-static int await_batch(struct mesh_subscriber *subscriber, int timeout_ms)
+int subscriber_advance(struct mesh_subscriber *subscriber)
 {
     struct attachment *attachment = &subscriber->attachment;
 
@@ -194,15 +208,22 @@ static int await_batch(struct mesh_subscriber *subscriber, int timeout_ms)
     }
     if (open_next_batch(subscriber))
         return 0;
-    uint64_t deadline = client_deadline(attachment->client, timeout_ms);
-    for (bool time_left = true; time_left && attachment->state < ATTACHMENT_INTERRUPTED;) {
-        time_left = client_wait(attachment->client, deadline);
-        if (open_next_batch(subscriber))
-            return 0;
-    }
     if (attachment->state == ATTACHMENT_INTERRUPTED)
         return start_new_chain(subscriber);
     return attachment->state == ATTACHMENT_FAILED ? client_report(&attachment->error) : -EAGAIN;
+}
+
+static int await_batch(struct mesh_subscriber *subscriber, int timeout_ms)
+{
+    struct mesh_client *client = subscriber->attachment.client;
+    int status = subscriber_advance(subscriber);
+    uint64_t deadline = status == -EAGAIN ? client_deadline(client, timeout_ms) : 0;
+
+    for (bool time_left = true; status == -EAGAIN && time_left;) {
+        time_left = client_wait(client, deadline);
+        status = subscriber_advance(subscriber);
+    }
+    return status;
 }
 
 int mesh_receive(struct mesh_subscriber *subscriber, struct mesh_output *output, int timeout_ms)
@@ -210,7 +231,8 @@ int mesh_receive(struct mesh_subscriber *subscriber, struct mesh_output *output,
     if (UNLIKELY(output->size < OUTPUT_SIZE_MIN))
         return client_report(&(struct error){-EINVAL, "set the output's `size` to its sizeof"});
     if (UNLIKELY(subscriber->records.left == 0)) {
-        int status = await_batch(subscriber, timeout_ms);
+        int status = subscriber->merger ? merger_choose(subscriber->merger, timeout_ms, &subscriber)
+                                        : await_batch(subscriber, timeout_ms);
         if (status < 0)
             return status;
     }

@@ -21,6 +21,8 @@
 #define METADATA_VALUE_SIZE 256
 #define PLUGIN_FOLDERS_MAX 16
 #define SEEDS_MAX 16
+#define HEARTBEAT_MS_MIN 10
+#define HEARTBEAT_MS_MAX 3600000
 #define BURST_MAX 32 /* packets that a worker takes in one turn */
 
 /* A packet is a UDP payload. Every path must carry the base size, and is probed for more. */
@@ -58,6 +60,13 @@
 #define CHUNKS_PER_TURN 16
 #define INPUT_LOG_MAX (64 * MIB) /* that a small daemon's follower may lag by */
 #define CUTOVER_LAG (64 * KIB)   /* that a target may lag by when the pause begins */
+
+/* Groups */
+#define STANDBYS_MAX 7
+#define GROUP_MEMBERS_MAX 256 /* replicas or forks: an index is one byte of their identity */
+#define WEIGHT_MOST 1000
+#define JOURNAL_BLOCK_MAX (4 * MIB)
+#define POISON_KEPT_BYTES KIB /* of an event that is set aside */
 
 /* Calls between control cores, and from clients */
 #define CALL_SIZE_MAX MIB

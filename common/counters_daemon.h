@@ -20,4 +20,12 @@
     X(migrations_rejected, "Moves that it rejected")                                            \
     X(checkpoints_taken, "Checkpoints announced")                                               \
     X(checkpoints_failed, "Periodic checkpoints that could not be taken")                       \
+    X(syncs, "Snapshots, whole or of changes, sent to standbys and journals")                   \
+    X(promotions, "Standbys and journals that became the active on this node")                  \
+    X(standbys_evicted, "Standbys that this node's actives took out of their in-sync sets")     \
+    X(drop_fenced, "Messages from an active that has been replaced")                            \
+    X(journal_commits, "Blocks written to journals, each with one fdatasync()")                 \
+    X(journals_damaged, "Journals that were found corrupt")                                     \
+    X(events_set_aside, "Events that a kind failed or crashed on, and that were passed over")   \
+    X(daemons_crashed, "Crashes in a kind that the node survived")                              \
     X(calls_forbidden, "Calls refused because of the caller's role")

@@ -168,3 +168,19 @@ int file_make_folder(const char *path, mode_t mode, struct error *error)
         return 0;
     return file_fail("make the folder", path, error);
 }
+
+int file_read_part(const char *path, uint64_t offset, size_t most, struct buffer *into,
+                   struct error *error)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    ssize_t got = fd < 0 ? -1 : 1;
+
+    buffer_reserve(into, MAX(most, 1));
+    for (into->length = 0; got > 0 && into->length < most; into->length += (size_t)MAX(got, 0))
+        got = pread(fd, into->data + into->length, most - into->length,
+                    (off_t)(offset + into->length));
+    int status = got < 0 ? file_fail("read", path, error) : 0;
+    if (fd >= 0)
+        close(fd);
+    return status;
+}

@@ -13,6 +13,10 @@
  */
 int file_read(const char *path, size_t limit, struct buffer *content, struct error *error);
 
+/* Replaces the buffer's contents with up to `most` bytes. Fewer come only at the end. */
+int file_read_part(const char *path, uint64_t offset, size_t most, struct buffer *into,
+                   struct error *error);
+
 enum file_existing {
     FILE_KEEP, /* fail with -EEXIST */
     FILE_REPLACE,

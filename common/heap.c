@@ -2,13 +2,14 @@
 
 #include <sys/mman.h>
 
+#include "common/guard.h"
 #include "common/log.h"
 
 static void *checked(void *memory, size_t size)
 {
     if (!memory) {
         log_error("out of memory: cannot allocate %zu bytes", size);
-        abort();
+        guard_abort();
     }
     return memory;
 }

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "common/guard.h"
 #include "common/text.h"
 
 static atomic_int threshold = LOG_LEVEL_ERROR;
@@ -55,5 +56,5 @@ void log_at(enum log_level level, const char *format, ...)
 void invariant_failed(const char *condition, const char *file, int line)
 {
     log_error("%s:%d: invariant failed: %s", file, line, condition);
-    abort();
+    guard_abort();
 }

@@ -28,6 +28,11 @@ struct daemon_options {
     uint64_t memory_bytes; /* of managed state, unless the daemon was spawned with another limit */
     uint64_t max_snapshot_bytes; /* that the node makes or takes in one move */
     uint64_t move_phase_ms;      /* that a phase of a move may last */
+    uint64_t sync_ms;            /* after which a standby that has any input log is synced */
+    uint64_t sync_bytes;         /* of input log, after which it is synced sooner */
+    uint64_t standby_stall_ms;   /* without progress, after which it leaves the in-sync set */
+    uint64_t journal_bytes;      /* after which a journal starts again from a whole snapshot */
+    bool contain_crashes;        /* of kinds, which otherwise end the process */
 };
 
 #define OUTPUT_RING_MIN (64 * KIB)
@@ -43,7 +48,9 @@ struct daemon_options {
     {                                                                                        \
         .max_daemons = 100000, .max_producers = 1000000, .producer_expiry_ms = 600000,       \
         .reader_expiry_ms = 30000, .output_ring_bytes = 16 * MIB, .memory_bytes = 256 * MIB, \
-        .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000,                            \
+        .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000, .sync_ms = 5000,           \
+        .sync_bytes = 8 * MIB, .standby_stall_ms = 2000, .journal_bytes = 64 * MIB,          \
+        .contain_crashes = true,                                                             \
     }
 
 struct cluster_options {

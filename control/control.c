@@ -11,8 +11,39 @@
 #include "control/cluster/presence.h"
 #include "control/cluster/revocation.h"
 #include "control/cluster/tenants.h"
+#include "control/groups/groups.h"
+#include "control/groups/poison.h"
+#include "control/journal/journal.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
+
+#define REVIEW_INTERVAL (250 * MILLISECOND)
+
+static void review(struct timer *timer)
+{
+    struct control *control = CONTAINER_OF(timer, struct control, review);
+
+    control_after(control, timer, REVIEW_INTERVAL, review);
+    if (!control->has_directory)
+        return;
+    coordinator_review(control);
+    jobs_review(control);
+    watches_tell(control);
+}
+
+/* Not at once, so that one review serves all that a turn brings. */
+void control_review_soon(struct control *control)
+{
+    if (control->review.deadline > control_now(control) + 1)
+        control_after(control, &control->review, 1, review);
+}
+
+void control_on_node_changed(struct control *control)
+{
+    leader_review(control->leader);
+    watches_on_change(control, NULL);
+    control_review_soon(control);
+}
 
 struct order *order_about(enum order_type type, unsigned worker, const struct move_key *key)
 {
@@ -122,6 +153,14 @@ static void on_store_changed(void *owner, const char *key, const char *value, in
     struct control *control = owner;
 
     directory_apply(&control->directory, key, value, revision);
+    control->has_unseen_deletions |= !value && revision == 0;
+    if (strncmp(key, DAEMON_PREFIX, strlen(DAEMON_PREFIX)) == 0 ||
+        strncmp(key, GROUP_PREFIX, strlen(GROUP_PREFIX)) == 0)
+        watches_on_change(control, strchr(key, '/') + 1);
+    /* A review walks this node's daemons, so an ordinary spawn or move must not cause one. */
+    if (!RB_EMPTY(&control->directory.groups) || !STAILQ_EMPTY(&control->awaiting) ||
+        json_object_size(control->changed_watches))
+        control_review_soon(control);
     sweeper_on_change(control->sweeper, key, store_value(control->store, key), value, revision);
 }
 
@@ -130,16 +169,21 @@ static void on_store_settled(void *owner)
     struct control *control = owner;
     uint64_t id;
 
+    if (!control->has_directory) {
+        journals_sweep(control, UINT32_MAX);
+        control_review_soon(control);
+    }
     control->has_directory = true;
     revocation_enforce(control);
     while (directory_next_changed_node(&control->directory, &id)) {
         peers_reconcile(control, id);
-        leader_review(control->leader);
+        control_on_node_changed(control);
     }
     while (directory_next_changed_daemon(&control->directory, &id)) {
         tenants_reconcile(control, id);
         leader_on_daemon_changed(control->leader, id);
     }
+    control->has_unseen_deletions = false;
     presence_reconcile(control->presence);
     sweeper_on_settled(control->sweeper);
 }
@@ -172,6 +216,7 @@ struct control *control_create(const struct control_config *config,
     TAILQ_INIT(&control->jobs);
     STAILQ_INIT(&control->behind_barrier);
     STAILQ_INIT(&control->for_next_barrier);
+    STAILQ_INIT(&control->awaiting);
     TAILQ_INIT(&control->outgoings);
     TAILQ_INIT(&control->orchestrations);
     if (config->database)
@@ -182,6 +227,10 @@ struct control *control_create(const struct control_config *config,
     control->leader = leader_create(control);
     control->sweeper = sweeper_create(control);
     control->history = json_array();
+    control->watches = json_object();
+    control->changed_watches = json_object();
+    control_after(control, &control->review, REVIEW_INTERVAL, review);
+    poison_start(control);
     heartbeat_start(control);
     balancer_start(control);
     struct store_watcher watcher = {on_store_changed, on_store_settled, on_store_unavailable,
@@ -207,6 +256,12 @@ void control_destroy(struct control *control)
     sweeper_destroy(control->sweeper);
     exports_free(control);
     migration_free(control);
+    members_free(control);
+    poison_free(control);
+    journals_free(control);
+    map_free_all(&control->reserves);
+    json_decref(control->watches);
+    json_decref(control->changed_watches);
     tenants_free(control);
     peers_free(control);
     leader_destroy(control->leader);
@@ -241,6 +296,16 @@ void control_take(struct control *control, struct order *report)
         break;
     case REPORT_TARGET:
         incoming_on_report(control, report);
+        break;
+    case REPORT_BACKER:
+        in_sync_on_report(control, report);
+        break;
+    case REPORT_JOURNAL:
+        journal_on_block(control, report);
+        break;
+    case REPORT_POISON:
+    case REPORT_CRASH:
+        poison_on_report(control, report);
         break;
     default:
         if (report->done)

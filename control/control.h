@@ -19,6 +19,9 @@ struct control_config {
     const struct migration_options *migration;
     const struct mesh_policy *policy;
     struct shelf *shelf;
+    struct journal_disk *journal_disk;
+    struct trail
+        *trails; /* one for each of WORKERS_MAX, as the last process left them. May be NULL */
     const struct kinds *kinds;
     json_t *metadata;
     const char (*tags)[NAME_SIZE];
@@ -70,22 +73,32 @@ struct control {
     struct store_server *server;
     struct store *store;
     struct directory directory;
-    bool has_directory; /* it has read the whole store at least once */
+    bool has_directory;        /* it has read the whole store at least once */
+    bool has_unseen_deletions; /* the changes being taken in are from a listing that lacks keys */
     struct presence *presence;
     struct leader *leader;
     struct timer heartbeat;
-    struct map peers;     /* by node id */
-    struct map tenants;   /* the daemons that this node owns, by origin */
-    struct map incomings; /* and those that are moving here */
-    struct map exports;   /* copies of the store that are being backed up, by session */
-    struct map uploads;   /* of blobs, by their id */
+    struct map peers;       /* by node id */
+    struct map tenants;     /* the daemons that this node owns, by origin */
+    struct map incomings;   /* and those that are moving here */
+    struct map reserves;    /* its standbys, by origin */
+    struct map journals;    /* by origin */
+    json_t *stray_journals; /* for how many sweeps the directory has not known each */
+    struct map
+        incidents;     /* crashes and poison events that the store has yet to hear of, by origin */
+    struct map chores; /* the leader's, by group id */
+    json_t *watches;   /* of clients, by name */
+    json_t *changed_watches;
+    struct timer review;
+    struct map exports; /* copies of the store that are being backed up, by session */
+    struct map uploads; /* of blobs, by their id */
     struct sweeper *sweeper;
     unsigned checkpoints_running;
     json_t *history; /* of the moves that have left this node, oldest first */
     struct balancer *balancer;
     bool stopping;
     TAILQ_HEAD(, job) jobs;
-    STAILQ_HEAD(, job) behind_barrier, for_next_barrier;
+    STAILQ_HEAD(, job) behind_barrier, for_next_barrier, awaiting;
     bool barrier_sent;
     TAILQ_HEAD(, orchestration) orchestrations;
     TAILQ_HEAD(, outgoing) outgoings;
@@ -131,6 +144,11 @@ static inline void control_order(struct control *control, struct order *order)
 {
     control->driver.send(control->driver.driver, order);
 }
+
+/* Something has happened that the coordinator, or a job that waits, may have to act on. */
+void control_review_soon(struct control *control);
+/* A node's record, announcement or health has changed. */
+void control_on_node_changed(struct control *control);
 
 /* An order that is about one epoch of a daemon, or one move. */
 struct order *order_about(enum order_type type, unsigned worker, const struct move_key *key);

@@ -16,6 +16,7 @@ struct job *job_create(struct control *control, const struct caller *caller, jso
 
     job->control = control;
     job->caller = *caller;
+    job->started_at = control_now(control);
     job->arguments = json_incref(arguments);
     TAILQ_INSERT_TAIL(&control->jobs, job, link);
     return job;
@@ -29,6 +30,21 @@ struct job *job_create_own(struct control *control, json_t *arguments, call_done
     json_decref(arguments);
     job->done = done;
     job->argument = argument;
+    return job;
+}
+
+static void release_buffer(struct job *job)
+{
+    buffer_free(job->state);
+    free(job->state);
+}
+
+struct job *job_create_with_buffer(struct control *control)
+{
+    struct job *job = job_create_own(control, NULL, NULL, NULL);
+
+    job->state = NEW(struct buffer);
+    job->release = release_buffer;
     return job;
 }
 
@@ -148,6 +164,46 @@ void job_try_sync(struct job *job, job_step *next)
         send_barrier(job->control);
 }
 
+void job_await(struct job *job, bool (*until)(struct job *), uint64_t timeout, job_step *next)
+{
+    if (until(job)) {
+        next(job);
+        return;
+    }
+    job->until = until;
+    job->deadline = control_now(job->control) + timeout;
+    job->next = next;
+    STAILQ_INSERT_TAIL(&job->control->awaiting, job, barrier_link);
+}
+
+void jobs_review(struct control *control)
+{
+    STAILQ_HEAD(, job) due = STAILQ_HEAD_INITIALIZER(due);
+
+    STAILQ_CONCAT(&due, &control->awaiting);
+    for (struct job *job; (job = STAILQ_FIRST(&due));) {
+        STAILQ_REMOVE_HEAD(&due, barrier_link);
+        if (job->until(job) || control_now(control) >= job->deadline)
+            job->next(job);
+        else
+            STAILQ_INSERT_TAIL(&control->awaiting, job, barrier_link);
+    }
+}
+
+void job_fail_pending(struct job *job, const struct daemon_record *daemon)
+{
+    if (daemon->is_armed && daemon->ack != ACK_PROCESSED)
+        job_fail(job, -ENOTCONN,
+                 "'%s' has lost its active, and awaits a standby or its journal: `meshctl groups` "
+                 "says why",
+                 daemon->name);
+    else
+        job_fail(job, -ENOTCONN,
+                 "'%s' has lost its node and awaits another: `meshctl explain %s` says what is in "
+                 "the way",
+                 daemon->name, daemon->name);
+}
+
 static void on_relayed(void *argument, json_t *result, const struct error *error)
 {
     if (error)
@@ -167,7 +223,7 @@ void job_relay_to_owner(struct job *job, const char *method)
     const struct daemon_record *record = job_daemon(job, "name");
 
     if (record && seating_is_lost(job->control, record))
-        job_fail(job, -ENOTCONN, DAEMON_PENDING_FORMAT, record->name, record->name);
+        job_fail_pending(job, record);
     else if (record)
         peers_call(job->control, directory_owner(&job->control->directory, record), method,
                    json_incref(job->arguments), NEVER, on_relayed, job);
@@ -257,7 +313,11 @@ struct daemon_record *job_daemon(struct job *job, const char *key)
     struct daemon_record *daemon =
         name ? directory_daemon_named(&job->control->directory, name) : NULL;
 
-    if (!daemon)
+    if (!daemon && name && directory_group(&job->control->directory, name))
+        job_fail(job, -EINVAL,
+                 "'%s' is a group, and this takes one daemon: name a member, such as '%s.0'", name,
+                 name);
+    else if (!daemon)
         fail_missing(job, "daemon", name, "ls");
     return daemon;
 }
@@ -275,7 +335,7 @@ struct node_record *job_node(struct job *job, const char *key)
 bool job_require_settled(struct job *job, const struct daemon_record *daemon)
 {
     if (seating_is_lost(job->control, daemon))
-        job_fail(job, -ENOTCONN, DAEMON_PENDING_FORMAT, daemon->name, daemon->name);
+        job_fail_pending(job, daemon);
     else if (daemon->move.id)
         job_fail(job, -EBUSY, "'%s' is moving: try again when the move has ended", daemon->name);
     else

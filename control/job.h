@@ -23,6 +23,7 @@ struct job {
     bool stale;          /* the store could not be reached, so the directory may be behind */
     struct move_key key; /* of the daemon or move that it is about */
     uint64_t node_id;    /* of its owner */
+    uint64_t started_at;
 
     /* For a job that has more to remember. `release` runs when it ends, however it does. */
     void *state;
@@ -35,6 +36,8 @@ struct job {
     call_done *done;
     void *argument;
     void (*ended)(struct job *job, json_t *result, const struct error *error);
+    bool (*until)(struct job *job); /* while it awaits that */
+    uint64_t deadline;
     STAILQ_ENTRY(job) barrier_link;
     TAILQ_ENTRY(job) link;
 };
@@ -43,6 +46,8 @@ struct job *job_create(struct control *control, const struct caller *caller, jso
 /* Takes over `arguments`. */
 struct job *job_create_own(struct control *control, json_t *arguments, call_done *done,
                            void *argument);
+/* One of this node's own, whose state is an empty struct buffer. */
+struct job *job_create_with_buffer(struct control *control);
 void jobs_free(struct control *control);
 
 /* Each of these ends the job. The result is taken over. */
@@ -58,6 +63,9 @@ void job_sync(struct job *job, job_step *next);
 void job_try_sync(struct job *job, job_step *next);
 /* Takes over the transaction. After a conflict, `retry` runs again on the newer directory. */
 void job_commit(struct job *job, json_t *transaction, job_step *retry, job_step *next);
+/* Runs `next` once `until` holds, which is looked at in each review, or when the time is up. */
+void job_await(struct job *job, bool (*until)(struct job *), uint64_t timeout, job_step *next);
+void jobs_review(struct control *control);
 /* Calls another node, and answers with its answer. */
 void job_relay(struct job *job, const struct node_record *node, const char *method,
                json_t *arguments);
@@ -78,5 +86,6 @@ const char *job_text(const struct job *job, const char *key);
 /* The daemon or node that an argument names. If there is none, these fail the job and give NULL. */
 struct daemon_record *job_daemon(struct job *job, const char *key);
 struct node_record *job_node(struct job *job, const char *key);
+void job_fail_pending(struct job *job, const struct daemon_record *daemon);
 /* Fails the job, and says so, unless the daemon is running and not moving. */
 bool job_require_settled(struct job *job, const struct daemon_record *daemon);

@@ -4,9 +4,10 @@ subdir('placement')
 
 zstd = dependency('libzstd')
 
-# meshctl reads checkpoint files with it.
+# meshctl checks checkpoint files and lineages with it.
 manifest = declare_dependency(
-  link_with: static_library('manifest', 'checkpoints/manifest.c', dependencies: transport),
+  link_with: static_library('manifest', 'checkpoints/manifest.c', 'groups/lineage.c',
+                            dependencies: transport),
   dependencies: transport)
 
 # The control core's logic, which does no I/O but for the store's file and the shelf, and needs no DPDK.
@@ -18,6 +19,7 @@ control_library = static_library('control',
   'api/inspect.c',
   'api/lifecycle.c',
   'api/listing.c',
+  'api/lookup.c',
   'api/members.c',
   'api/state.c',
   'blobs/catalogue.c',
@@ -34,6 +36,7 @@ control_library = static_library('control',
   'checkpoints/take.c',
   'cluster/create.c',
   'cluster/directory.c',
+  'cluster/group_records.c',
   'cluster/heartbeat.c',
   'cluster/leader.c',
   'cluster/load.c',
@@ -46,7 +49,20 @@ control_library = static_library('control',
   'cluster/start.c',
   'cluster/tenants.c',
   'control.c',
+  'groups/coordinator.c',
+  'groups/election.c',
+  'groups/fork.c',
+  'groups/group_api.c',
+  'groups/in_sync.c',
+  'groups/listing.c',
+  'groups/members.c',
+  'groups/poison.c',
+  'groups/promote.c',
+  'groups/reserve.c',
   'job.c',
+  'journal/folder_disk.c',
+  'journal/journal.c',
+  'journal/segments.c',
   'migration/balancer.c',
   'migration/cancel.c',
   'migration/history.c',

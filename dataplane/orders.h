@@ -37,12 +37,33 @@ enum order_type {
     ORDER_MOVE_CUTOVER,     /* key */
     ORDER_MOVE_ABORT,       /* key and error. Ignored once the daemon has been handed over */
     ORDER_MOVE_SETTLE,      /* key and committed: what the store says of the move */
+    ORDER_CHAIN,            /* key and range: fills in its hashes */
+    ORDER_SET_ASIDE,       /* key and on_probation, with each struct suspect to pass over in data */
+    ORDER_PROTECT,         /* key and protect, with each struct backer_route in data */
+    ORDER_AWAIT,           /* key: comes back when all that has been processed is committed */
+    ORDER_JOURNAL_WRITTEN, /* the key and data of a REPORT_JOURNAL, which is on disk */
+    ORDER_STAND_BY,        /* key, with the member's id, and daemon, with settings in data */
+    ORDER_STAND_DOWN,      /* key */
+    ORDER_RECALL,          /* key, recall, and a journal's next block in data */
+    ORDER_STANDING,        /* key: fills in standing */
+    ORDER_PROMOTE,         /* key and promote: comes back when the standby is a waiting resident */
 
     REPORT_PACKET,         /* path, and data */
     REPORT_LOG,            /* level, and text in data */
     REPORT_SESSION_FAILED, /* route.session, and error.code */
     REPORT_SOURCE,         /* key, progress and perhaps error */
     REPORT_TARGET,         /* the same */
+    REPORT_BACKER,         /* key, with the member's id, news and perhaps error */
+    REPORT_JOURNAL,        /* key, journal, and a block of entries in data */
+    REPORT_POISON,         /* key, poison, error, and the event's first bytes in data */
+    REPORT_CRASH,          /* key and poison. The worker no longer has the daemon */
+};
+
+/* When an acknowledgement, and the outputs behind it, are released. */
+enum ack_level {
+    ACK_PROCESSED,
+    ACK_REPLICATED,
+    ACK_DURABLE,
 };
 
 struct daemon_spec {
@@ -52,6 +73,50 @@ struct daemon_spec {
     size_t ring_bytes;
     uint64_t memory_bytes; /* the limit of its managed state */
     uint64_t life;
+    uint64_t sentinel; /* of a fork's chain, or 0 */
+    enum ack_level ack;
+    bool is_protected; /* it has a journal, or may have standbys */
+};
+
+struct backer_route {
+    uint64_t id;
+    uint64_t node_id;
+    unsigned worker;
+    bool in_sync;
+};
+
+enum backer_news {
+    BACKER_CAUGHT_UP,
+    BACKER_STALLED,
+    BACKER_FAILED,
+};
+
+/* What a standby holds. */
+struct standing {
+    bool has_copy;
+    bool is_fit;       /* that is sound, and of the daemon's present life */
+    bool is_recalling; /* its journal */
+    uint64_t epoch;
+    uint64_t record;
+    uint64_t position;       /* of the daemon's inputs */
+    uint64_t synced_through; /* the position of its snapshot */
+    uint64_t log_bytes;
+};
+
+/* An input that a daemon failed on. A timer's has no producer, and its deadline as the sequence. */
+struct suspect {
+    uint64_t producer;
+    uint64_t sequence;
+    unsigned tries;
+    int signal; /* or 0 */
+};
+
+/* The event that a worker is in, in memory that outlasts the process. The origin is 0 outside one.
+ */
+struct trail {
+    _Alignas(64) volatile uint64_t origin;
+    volatile uint64_t producer;
+    volatile uint64_t sequence;
 };
 
 struct edge_route {
@@ -69,7 +134,8 @@ struct edge_route {
 #define DAEMON_STATISTICS(X) \
     X(events) X(outputs) X(errors) X(timers_fired) X(input_position) X(oldest_seq) \
     X(ring_used_bytes) X(producers) X(producers_attached) X(subscribers) X(held_back) \
-    X(state_entries) X(state_bytes) X(state_charged_bytes) X(snapshot_bytes)
+    X(state_entries) X(state_bytes) X(state_charged_bytes) X(snapshot_bytes) \
+    X(unread_outputs) X(log_bytes) X(journal_bytes)
 /* clang-format on */
 
 struct daemon_status {
@@ -126,7 +192,7 @@ struct order {
             struct daemon_spec spec;
             uint64_t seed;        /* of its random numbers, at spawn */
             bool has_checkpoint;  /* it is not there until ORDER_RESTORE has given it all */
-            uint64_t source_node; /* in a move */
+            uint64_t source_node; /* in a move, or of a standby's active */
             unsigned source_worker;
         } daemon;
         struct {
@@ -147,7 +213,38 @@ struct order {
             uint64_t unchanged_at; /* at this input position it is not begun, and is `done` */
             uint64_t position;
             uint64_t sequence;
+            uint64_t hash; /* of the chain at that sequence */
         } checkpoint;
+        struct {
+            uint64_t from;      /* 0 for the oldest output that it has */
+            uint64_t to;        /* 0 for the last */
+            uint64_t from_hash; /* the parent hash of the first */
+            uint64_t to_hash;   /* and that of the output after the last */
+        } range;
+        struct {
+            bool holds;
+            bool armed;
+        } protect;
+        struct {
+            bool starts_afresh;  /* all before it is discarded */
+            bool starts_segment; /* with the beginning of a whole snapshot */
+            bool ends_whole;     /* after which the segments before its own are of no use */
+        } journal;
+        struct {
+            bool starts_segment;
+            bool is_last;
+            bool is_damaged;
+        } recall;
+        struct {
+            uint64_t life;
+        } promote;
+        struct {
+            struct suspect suspect;
+            uint64_t bytes;
+        } poison;
+        struct standing standing;
+        enum backer_news news;
+        bool on_probation;
         struct {
             bool ends_layer;
             bool ends_checkpoint;
@@ -159,6 +256,7 @@ struct order {
     };
     struct buffer data;
     struct error error;
+    uint64_t awaited; /* the worker's: the record that it is kept for */
 
     /* The control core's. */
     void (*done)(struct order *order);

@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 #include <sys/prctl.h>
 
+#include "common/guard.h"
 #include "common/log.h"
 #include "dataplane/daemon/host.h"
 #include "dataplane/worker_mailbox.h"
@@ -189,6 +190,8 @@ static int run(void *argument)
     log_redirect(report_log, worker);
     worker->queue = net_queue_claim(all->config.net, worker->host.worker, &worker->host.counters);
     host_init(&worker->host);
+    if (all->config.daemons->contain_crashes)
+        guard_enable();
     while (!atomic_load_explicit(&all->stopping, memory_order_acquire)) {
         if (turn(worker, &due))
             worker->worked_at = worker->host.time.now;
@@ -199,6 +202,7 @@ static int run(void *argument)
     while (!mailbox_is_below(&worker->orders, 1))
         turn(worker, &due);
     host_free(&worker->host);
+    guard_disable();
     log_redirect(NULL, NULL);
     return 0;
 }
@@ -219,6 +223,7 @@ int workers_start(const struct workers_config *config, struct workers **result, 
             .output = {reserve, send_packet, worker},
             .report = report,
             .stopwatch = clock_now,
+            .trail = config->trails ? &config->trails[i] : NULL,
         };
         mailbox_init(&worker->orders);
         mailbox_init(&worker->reports);

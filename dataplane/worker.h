@@ -18,6 +18,7 @@ struct workers_config {
     uint64_t node_id;
     const struct transport_options *transport;
     const struct daemon_options *daemons;
+    struct trail *trails; /* one for each, or NULL */
     /* Called from a worker's thread when reports are waiting and the control core is asleep. */
     void (*wake)(void *argument);
     void *argument;

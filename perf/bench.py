@@ -6,11 +6,12 @@ import sys
 from collections.abc import Callable
 
 from rig import BenchError, Result
-from scenarios import events, micro, migrate
+from scenarios import events, failover, micro, migrate
 
 SCENARIOS: dict[str, Callable[[], Result]] = {
     "events": events.run,
     "migrate": migrate.run,
+    "failover": failover.run,
     "micro": micro.run,
 }
 

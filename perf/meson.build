@@ -3,6 +3,7 @@ executable('floor_stream', 'floor/stream.c', 'floor/link.c', dependencies: drive
 
 shared_module('ballast', 'migrate/ballast.c', name_prefix: '')
 executable('updater', 'migrate/updater.c', link_with: libmeshplane, dependencies: common)
+executable('witness', 'failover/witness.c', link_with: libmeshplane, dependencies: common)
 
 executable('microbench',
   'micro/event_path.c',

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# demo.sh [FILE]: streams a text through `tally`, a word an event, and moves the daemon meanwhile.
+# demo.sh [FILE]: streams a text through `tally`, a word an event. Meanwhile it moves the daemon, and
+# then kills its node.
 set -euo pipefail
 export LC_ALL=C # words are bytes, whatever the file's encoding
 
@@ -42,9 +43,9 @@ default_words() {
     done
 }
 
-# field NAME FILE: a number from meshctl's JSON.
+# field NAME FILE: a number or a name from meshctl's JSON.
 field() {
-    sed -E "s/.*\"$1\": *([0-9.]+).*/\1/" "$2"
+    sed -E "s/.*\"$1\": *\"?([0-9a-z.]+).*/\1/" "$2"
 }
 
 # The lossless subscriber must be there before the first output, or the ring could overtake it.
@@ -59,23 +60,33 @@ start_tail() {
     [[ $line == subscribed ]] || fail "cannot subscribe: $line"
 }
 
-# The move starts once n1 has given an output, and the last words wait until it has ended.
-stream_and_move() {
-    local publish_pid move_pid
+# during PART COMMAND...: runs the command while that part of the words is being sent.
+during() {
+    local pid
+
+    "${@:2}" 3>&- &
+    pid=$!
+    cat "$1" >&3
+    wait "$pid"
+}
+
+# The move starts once n1 has given an output, and the last words wait until the node is dead.
+stream_and_disturb() {
+    local publish_pid
 
     mkfifo events
     "$meshctl" publish words --json <events >published.json &
     publish_pid=$!
     exec 3>events
-    cat before >&3
-    if ((total > 0)); then
+    cat part.0 >&3
+    if [[ -s part.0 ]]; then
         timeout --foreground 60 "$meshctl" tail words --count 1 >/dev/null 3>&-
     fi
-    "$meshctl" migrate words --to n2 --json >moved.json 3>&- &
-    move_pid=$!
-    cat during >&3
-    wait "$move_pid" || fail "the move failed"
-    cat after >&3
+    during part.1 "$meshctl" migrate words --json >moved.json || fail "the move failed"
+    victim=$(field to moved.json)
+    echo "It has moved from n1 to $victim. Killing $victim with SIGKILL."
+    during part.2 "$meshctl" dev kill cluster "$victim" >/dev/null || fail "cannot kill $victim"
+    cat part.3 >&3
     exec 3>&-
     wait "$publish_pid" || fail "not every event was acknowledged"
 }
@@ -98,27 +109,23 @@ else
 fi
 cd "$work"
 total=$(wc -l <words)
-half=$(((total + 1) / 2))
-held=$(((total - half + 99) / 100))
-head -n "$half" words >before
-tail -n "+$((half + 1))" words | head -n "-$held" >during
-tail -n "$held" words >after
+split --number=l/4 --numeric-suffixes --suffix-length=1 words part.
 
-echo "Starting two nodes, linked by memif."
-"$meshctl" dev up cluster --nodes 2 --link memif >/dev/null
+echo "Starting three nodes, linked by memif."
+"$meshctl" dev up cluster --nodes 3 --link memif --heartbeat 100 >/dev/null
 export MESHPLANE_CONFIG=$work/cluster/client.toml
-"$meshctl" spawn words --kind tally --node n1 --memory 4000000000 >/dev/null
+"$meshctl" spawn words --kind tally --node n1 --standbys 1 --memory 4000000000 >/dev/null
 
-echo "Streaming $total words of ${1:-$licences} through tally, and moving it from n1 to n2."
+echo "Streaming $total words of ${1:-$licences} through tally, which has one standby."
 start_tail
-stream_and_move
+stream_and_disturb
 cat <&4 >&2
 wait "$tail_pid" || fail "not every output arrived"
 
 echo
-"$meshctl" ls
+"$meshctl" groups
 echo
-echo "rate:   $(field events_per_s published.json) events/s, acknowledged, with the move included"
+echo "rate:   $(field events_per_s published.json) events/s, acknowledged, with the move and the failover included"
 echo "pause:  $(field pause_us moved.json) us, in a move of $(field state_bytes moved.json) bytes" \
     "that took $(field duration_ms moved.json) ms"
 awk '{ printf "%d %s\n", ++seen[$0], $0 }' words | cmp - outputs ||

@@ -15,6 +15,8 @@ static const struct {
     [STEP_MIGRATE] = {"migrate", "migrated"},
     [STEP_REPLACE] = {"replace", "replaced"},
     [STEP_SPAWN] = {"spawn", "spawned"},
+    [STEP_SCALE] = {"scale", "scaled"},
+    [STEP_FORK] = {"fork", "forked"},
     [STEP_CONNECT] = {"connect", "connected"},
 };
 
@@ -36,10 +38,11 @@ static struct phrase phrase(const char *before, const json_t *report, const char
 
 static void print_action(enum step_type type, const json_t *report, bool dry_run)
 {
-    print_line("%s%s%s%s%s%s%s%s%s", dry_run ? "would " : "",
+    print_line("%s%s%s%s%s%s%s%s%s%s", dry_run ? "would " : "",
                dry_run ? actions[type].name : actions[type].done,
-               phrase(" ", report, "name", "").text, phrase(" ", report, "from", "").text,
-               phrase(" -> ", report, "to", "").text, phrase(" (", report, "kind", ")").text,
+               phrase(" ", report, "name", "").text, phrase(" from ", report, "parent", "").text,
+               phrase(" ", report, "from", "").text, phrase(" -> ", report, "to", "").text,
+               phrase(" (", report, "kind", ")").text,
                phrase(type == STEP_MIGRATE ? " to " : " on ", report, "node", "").text,
                phrase(", worker ", report, "worker", "").text,
                phrase(": new ", report, "changed", "").text);
@@ -117,9 +120,10 @@ static int run_apply(struct cli *cli)
 
 const struct command apply_command = {
     "apply",
-    "Make the cluster run the daemons and edges of a file",
+    "Make the cluster run the daemons, edges and groups of a file",
     (const struct parameter[]){
-        {"FILE", PARAMETER_TEXT, "A TOML file of [[daemon]] and [[edge]]", .required = true},
+        {"FILE", PARAMETER_TEXT, "A TOML file of [[daemon]], [[edge]] and [[fork]]",
+         .required = true},
         {"--dry-run", PARAMETER_SWITCH, .help = "Print the actions, and change nothing"},
         {"--prune", PARAMETER_SWITCH, .help = "Stop the daemons that the file lacks"},
         {"--replace", PARAMETER_SWITCH,

@@ -7,6 +7,7 @@
 #include "common/options.h"
 #include "common/text.h"
 #include "control/placement/fleet.h"
+#include "dataplane/transport/routing.h"
 
 static int read_predicate(const struct config_item *item, void *field)
 {
@@ -49,13 +50,81 @@ static int read_settings(const struct config_item *item, void *field)
     return config_free_form(item, add_setting, &settings);
 }
 
+static int read_count(const struct config_item *item, void *field)
+{
+    const struct toml_value *value = item->value;
+
+    if (value->type == TOML_STRING && strcmp(value->string, "workers") == 0)
+        *(json_t **)field = json_string(value->string);
+    else if (value->type == TOML_INTEGER && value->integer >= 1 &&
+             value->integer <= GROUP_MEMBERS_MAX)
+        *(json_t **)field = json_integer(value->integer);
+    else
+        return config_fail(item, "'%s' takes a number from 1 to %d, or \"workers\"",
+                           item->key->name, GROUP_MEMBERS_MAX);
+    return 0;
+}
+
+static int read_weights(const struct config_item *item, void *field)
+{
+    json_t *weights = *(json_t **)field = json_array();
+
+    if (config_expect(item, TOML_ARRAY, "a list of numbers") < 0)
+        return -EINVAL;
+    for (size_t i = 0; i < item->value->count; i++) {
+        const struct toml_value *value = &item->value->items[i];
+        if (i == GROUP_MEMBERS_MAX || value->type != TOML_INTEGER || value->integer < 1 ||
+            value->integer > WEIGHT_MOST)
+            return config_fail(item, "'weights' takes up to %d numbers from 1 to %d",
+                               GROUP_MEMBERS_MAX, WEIGHT_MOST);
+        json_array_append_new(weights, json_integer(value->integer));
+    }
+    return 0;
+}
+
+static int finish_manner(const struct config_item *item, struct wanted_manner *manner)
+{
+    struct config_item routing = config_member(item, "routing");
+
+    if (!manner->count && (manner->routing[0] || manner->weights))
+        return config_fail(&routing,
+                           "only a group of replicas has a routing and weights: add 'replicas'");
+    if (!manner->routing[0])
+        TEXT_COPY(manner->routing, json_array_size(manner->weights) ? "weighted" : "round_robin");
+    if (routing_from_name(manner->routing) < 0)
+        return config_fail(&routing, "'routing' is one of %s", ROUTING_CHOICES);
+    if (json_array_size(manner->weights) && routing_from_name(manner->routing) != ROUTING_WEIGHTED)
+        return config_fail(&routing, "weights need the routing \"weighted\"");
+    return 0;
+}
+
 static int finish_daemon(const struct config_item *item, void *field)
 {
     struct wanted_daemon *daemon = field;
+    struct config_item ack = config_member(item, "ack");
 
     daemon->line = item->value->line;
     daemon->has_worker = toml_find(item->value, "worker") != NULL;
-    return 0;
+    if (!daemon->ack[0])
+        TEXT_COPY(daemon->ack, daemon->standbys ? "replicated" : "processed");
+    bool is_replicated = strcmp(daemon->ack, "replicated") == 0;
+    if (!is_replicated && strcmp(daemon->ack, "processed") != 0 &&
+        strcmp(daemon->ack, "durable") != 0)
+        return config_fail(&ack, "'ack' is one of processed|replicated|durable");
+    if (is_replicated && !daemon->standbys)
+        return config_fail(&ack, "the level \"replicated\" needs a standby: add 'standbys = 1'");
+    if (daemon->standbys && daemon->manner.count)
+        return config_fail(item, "a group has either replicas or standbys");
+    return finish_manner(item, &daemon->manner);
+}
+
+static int finish_fork(const struct config_item *item, void *field)
+{
+    struct wanted_fork *fork = field;
+
+    fork->line = item->value->line;
+    fork->manner.count = fork->manner.count ?: json_integer(1);
+    return finish_manner(item, &fork->manner);
 }
 
 static int read_blobs(const struct config_item *item, void *field)
@@ -98,6 +167,30 @@ static const struct config_key daemon_keys[] = {
      .offset = offsetof(struct wanted_daemon, blobs)},
     {"settings", read_settings, "the settings for its kind",
      .offset = offsetof(struct wanted_daemon, settings)},
+    {"ack", config_text, "when an event is acknowledged", DAEMON(ack)},
+    {"standbys", config_number, "the copies that are ready to take over", DAEMON(standbys),
+     .max = STANDBYS_MAX},
+    {"replicas", read_count, "how many of it run",
+     .offset = offsetof(struct wanted_daemon, manner.count)},
+    {"routing", config_text, "how producers choose a replica", DAEMON(manner.routing)},
+    {"weights", read_weights, "each replica's share",
+     .offset = offsetof(struct wanted_daemon, manner.weights)},
+    {0},
+};
+
+#define FORK(member) CONFIG_FIELD(struct wanted_fork, member)
+
+static const struct config_key fork_keys[] = {
+    {"name", config_name, "the group's name", FORK(name), .required = true},
+    {"parent", config_name, "the daemon that it branches from", FORK(parent), .required = true},
+    {"count", read_count, "the number of forks",
+     .offset = offsetof(struct wanted_fork, manner.count)},
+    {"fresh", config_boolean, "whether they start empty", FORK(fresh)},
+    {"routing", config_text, "how producers choose a fork", FORK(manner.routing)},
+    {"weights", read_weights, "each fork's share",
+     .offset = offsetof(struct wanted_fork, manner.weights)},
+    {"settings", read_settings, "settings in place of the parent's",
+     .offset = offsetof(struct wanted_fork, settings)},
     {0},
 };
 
@@ -116,6 +209,8 @@ static const struct config_key file_keys[] = {
      .check = finish_daemon, .required = true},
     {"edge", config_table, "an edge between two of them",
      CONFIG_ARRAY(struct apply_file, edges, edge_count), .keys = edge_keys},
+    {"fork", config_table, "a group of forks of one of them",
+     CONFIG_ARRAY(struct apply_file, forks, fork_count), .keys = fork_keys, .check = finish_fork},
     {0},
 };
 
@@ -150,15 +245,19 @@ static struct wanted_daemon *find_end(const struct config_item *edge, struct app
     struct config_item blamed = config_member(edge, key);
     struct spelling spelling = {.typed = name};
 
-    if (daemon)
+    if (daemon && !daemon->manner.count)
         return daemon;
+    if (daemon) {
+        config_fail(&blamed, "'%s' is a group of replicas, and '%s' takes one daemon", name, key);
+        return NULL;
+    }
     for (unsigned i = 0; i < file->daemon_count; i++)
         spelling_offer(&spelling, file->daemons[i].name);
     if (spelling.nearest)
         config_fail(&blamed, "the file has no daemon '%s': did you mean '%s'?", name,
                     spelling.nearest);
     else
-        config_fail(&blamed, "the file has no daemon '%s': an edge joins two of its own", name);
+        config_fail(&blamed, "the file has no daemon '%s': '%s' names one of its own", name, key);
     return NULL;
 }
 
@@ -193,6 +292,16 @@ static const struct wanted_edge *find_cycle(struct wanted_daemon *daemon)
     return closing;
 }
 
+static int check_fork(const struct config_item *item, struct apply_file *file, unsigned index)
+{
+    const struct wanted_fork *fork = &file->forks[index];
+
+    if (apply_file_find(file, fork->name) || json_object_get(file->forks_by_name, fork->name))
+        return config_fail(item, "the name '%s' is given twice", fork->name);
+    json_object_set_new(file->forks_by_name, fork->name, json_integer(index));
+    return find_end(item, file, "parent", fork->parent) ? 0 : -EINVAL;
+}
+
 static int check_file(const struct config_item *whole, void *field)
 {
     struct apply_file *file = field;
@@ -205,6 +314,11 @@ static int check_file(const struct config_item *whole, void *field)
             return config_fail(&item, "there is a daemon named '%s' already, on line %u",
                                earlier->name, earlier->line);
         json_object_set_new(file->by_name, file->daemons[i].name, json_integer(i));
+    }
+    for (unsigned i = 0; i < file->fork_count; i++) {
+        item = section(whole, "fork", i);
+        if (check_fork(&item, file, i) < 0)
+            return -EINVAL;
     }
     for (unsigned i = 0; i < file->edge_count; i++) {
         item = section(whole, "edge", i);
@@ -231,10 +345,17 @@ struct apply_file *apply_file_load(const char *path, struct error *error)
 
     file->path = path;
     file->by_name = json_object();
+    file->forks_by_name = json_object();
     if (config_load(path, &whole, file, error) == 0)
         return file;
     apply_file_free(file);
     return NULL;
+}
+
+static void free_manner(struct wanted_manner *manner)
+{
+    json_decref(manner->count);
+    json_decref(manner->weights);
 }
 
 void apply_file_free(struct apply_file *file)
@@ -242,7 +363,13 @@ void apply_file_free(struct apply_file *file)
     for (unsigned i = 0; i < file->daemon_count; i++) {
         json_decref(file->daemons[i].settings);
         json_decref(file->daemons[i].blobs);
+        free_manner(&file->daemons[i].manner);
     }
+    for (unsigned i = 0; i < file->fork_count; i++) {
+        json_decref(file->forks[i].settings);
+        free_manner(&file->forks[i].manner);
+    }
+    json_decref(file->forks_by_name);
     json_decref(file->by_name);
     free(file);
 }

@@ -1,4 +1,4 @@
-/* A file of daemons and edges, read and checked as far as it can be without a cluster. */
+/* A file of daemons, edges and forks, read and checked as far as it can be without a cluster. */
 #pragma once
 
 #include <jansson.h>
@@ -8,6 +8,23 @@
 
 #define APPLY_DAEMONS_MAX 10000
 #define APPLY_EDGES_MAX 20000
+#define APPLY_FORKS_MAX 1000
+
+/* What `meshctl scale` can change about a group of replicas or forks. */
+struct wanted_manner {
+    json_t *count; /* a number, or "workers" */
+    char routing[NAME_SIZE];
+    json_t *weights;
+};
+
+struct wanted_fork {
+    char name[NAME_SIZE];
+    char parent[NAME_SIZE];
+    bool fresh;
+    struct wanted_manner manner;
+    json_t *settings;
+    unsigned line;
+};
 
 /* What the file leaves out is "", 0 or NULL. */
 struct wanted_daemon {
@@ -26,6 +43,9 @@ struct wanted_daemon {
     bool pin;
     json_t *blobs;
     json_t *settings;
+    char ack[NAME_SIZE];
+    unsigned standbys;
+    struct wanted_manner manner; /* with a count if it is a group of replicas */
 
     unsigned line;
     struct wanted_edge *edges; /* that leave it */
@@ -49,9 +69,12 @@ struct apply_file {
     const char *path;
     unsigned daemon_count;
     unsigned edge_count;
-    json_t *by_name; /* the index of each daemon */
+    unsigned fork_count;
+    json_t *by_name;       /* the index of each daemon */
+    json_t *forks_by_name; /* likewise */
     struct wanted_daemon daemons[APPLY_DAEMONS_MAX];
     struct wanted_edge edges[APPLY_EDGES_MAX];
+    struct wanted_fork forks[APPLY_FORKS_MAX];
 };
 
 /* Borrows `path`. Gives NULL on a fault, which is reported with its line. */

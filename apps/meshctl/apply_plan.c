@@ -1,29 +1,14 @@
-#include "apps/meshctl/apply_plan.h"
-
+#include "apps/meshctl/apply_planner.h"
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
 #include "common/file.h"
-
-struct planner {
-    struct cli *cli;
-    struct apply_file *file;
-    struct plan *plan;
-    json_t *running;  /* the cluster's daemons, by name */
-    json_t *stopping; /* the names of those that are pruned or replaced, as keys */
-};
-
-static const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key)) ?: "";
-}
 
 static const char *or_null(const char *text)
 {
     return text[0] ? text : NULL;
 }
 
-/* Takes over both. */
-static void add_step(struct planner *planner, enum step_type type, json_t *report, json_t *call)
+void plan_add_step(struct planner *planner, enum step_type type, json_t *report, json_t *call)
 {
     json_array_append_new(planner->plan->steps[type],
                           json_pack("{s:o,s:o}", "report", report, "call", call));
@@ -52,6 +37,10 @@ static json_t *spawn_call(const struct wanted_daemon *wanted, const char *node)
                                            "ring_bytes", ring, "settings", wanted->settings));
     if (wanted->memory_bytes)
         json_object_set_new(call, "memory_bytes", json_integer((json_int_t)wanted->memory_bytes));
+    json_object_update_new(
+        call, json_pack("{s:s,s:i}", "ack", wanted->ack, "standbys", wanted->standbys));
+    if (wanted->manner.count)
+        json_object_update_new(call, manner_to_json(&wanted->manner, "replicas"));
     return call;
 }
 
@@ -73,22 +62,16 @@ static int try_placing(struct planner *planner, const struct wanted_daemon *want
 static int plan_spawn(struct planner *planner, const struct wanted_daemon *wanted,
                       enum step_type type, json_t *changed)
 {
-    add_step(planner, type,
-             json_pack("{s:s,s:s,s:s*,s:O*}", "name", wanted->name, "kind", wanted->kind, "node",
-                       or_null(wanted->node), "changed", changed),
-             spawn_call(wanted, wanted->node));
+    plan_add_step(planner, type,
+                  json_pack("{s:s,s:s,s:s*,s:O*}", "name", wanted->name, "kind", wanted->kind,
+                            "node", or_null(wanted->node), "changed", changed),
+                  spawn_call(wanted, wanted->node));
     return try_placing(planner, wanted, wanted->node);
 }
 
 static uint64_t number_at(const json_t *object, const char *key)
 {
     return (uint64_t)json_integer_value(json_object_get(object, key));
-}
-
-static void note_if(bool differs, json_t *changed, const char *key)
-{
-    if (differs)
-        json_array_append_new(changed, json_string(key));
 }
 
 /* What a running daemon cannot change. A file that gives no size accepts any. */
@@ -105,17 +88,24 @@ static void compare_fixed(const struct wanted_daemon *wanted, const json_t *show
             "ring_bytes");
     note_if(wanted->memory_bytes && wanted->memory_bytes != number_at(spec, "memory_bytes"),
             changed, "memory_bytes");
+    note_if(strcmp(wanted->ack, text_at(shown, "ack")) != 0, changed, "ack");
+    note_if(!wanted->manner.count != !json_object_get(shown, "members") ||
+                json_object_get(shown, "parent"),
+            changed, "replicas");
+    /* Only a daemon that was spawned with standbys or a journal keeps a log for them. */
+    note_if(wanted->standbys && !json_object_get(spec, "standbys"), changed, "standbys");
 }
 
 static void compare_wishes(const struct wanted_daemon *wanted, const json_t *spec, json_t *changed)
 {
-    /* With no group of its own, a daemon is in its kind's. */
-    const char *group = or_null(text_at(spec, "group")) ?: wanted->kind;
+    /* With no spread group of its own, a daemon is in its kind's, and a replica in its group's. */
+    const char *usual = wanted->manner.count ? wanted->name : wanted->kind;
+    const char *group = or_null(text_at(spec, "group")) ?: usual;
     const json_t *blobs = json_object_get(spec, "blobs");
 
     note_if(strcmp(wanted->require, text_at(spec, "require")) != 0, changed, "require");
     note_if(strcmp(wanted->prefer, text_at(spec, "prefer")) != 0, changed, "prefer");
-    note_if(strcmp(or_null(wanted->spread) ?: wanted->kind, group) != 0, changed, "spread");
+    note_if(strcmp(or_null(wanted->spread) ?: usual, group) != 0, changed, "spread");
     note_if(strcmp(wanted->filter, text_at(spec, "filter")) != 0, changed, "filter");
     note_if(wanted->checkpoint_ms != number_at(spec, "checkpoint_ms"), changed, "checkpoint_ms");
     note_if(wanted->pin != json_is_true(json_object_get(spec, "pinned")), changed, "pin");
@@ -149,11 +139,11 @@ static int plan_seat(struct planner *planner, const struct wanted_daemon *wanted
         result = try_placing(planner, wanted, to);
     }
     if (result == 0 && *moves)
-        add_step(planner, STEP_MIGRATE,
-                 json_pack("{s:s,s:s*,s:o*}", "name", wanted->name, "node", or_null(to), "worker",
-                           worker_of(wanted)),
-                 json_pack("{s:s,s:s*,s:o*}", "name", wanted->name, "to", or_null(to), "worker",
-                           worker_of(wanted)));
+        plan_add_step(planner, STEP_MIGRATE,
+                      json_pack("{s:s,s:s*,s:o*}", "name", wanted->name, "node", or_null(to),
+                                "worker", worker_of(wanted)),
+                      json_pack("{s:s,s:s*,s:o*}", "name", wanted->name, "to", or_null(to),
+                                "worker", worker_of(wanted)));
     return result;
 }
 
@@ -167,47 +157,73 @@ static int plan_in_place(struct planner *planner, const struct wanted_daemon *wa
                       wanted->name);
     else if (plan_seat(planner, wanted, shown, &moves) < 0)
         return planner->cli->error.code;
+    if (wanted->standbys != number_at(shown, "standbys"))
+        plan_add_step(planner, STEP_SCALE,
+                      json_pack("{s:s,s:[s]}", "name", wanted->name, "changed", "standbys"),
+                      json_pack("{s:s,s:i}", "name", wanted->name, "count", wanted->standbys));
     compare_wishes(wanted, json_object_get(shown, "spec"), changed);
     if (json_array_size(changed) > 0) {
         json_t *call = wishes_of(wanted);
         json_object_set_new(call, "force", json_boolean(moves));
-        add_step(planner, STEP_UPDATE,
-                 json_pack("{s:s,s:O}", "name", wanted->name, "changed", changed), call);
+        plan_add_step(planner, STEP_UPDATE,
+                      json_pack("{s:s,s:O}", "name", wanted->name, "changed", changed), call);
     }
     return 0;
+}
+
+int plan_require_replace(struct planner *planner, const char *name, const json_t *changed)
+{
+    if (!argument_given(planner->cli, "--replace"))
+        return FAIL(&planner->cli->error, -ECANCELED,
+                    "changing the %s of '%s' would lose its state: add --replace to stop it and "
+                    "start it afresh",
+                    json_string_value(json_array_get(changed, 0)), name);
+    json_object_set_new(planner->stopping, name, json_true());
+    return 0;
+}
+
+/* Every member is made from its group's spec, so none of that can change. */
+static void compare_group(const struct wanted_daemon *wanted, const json_t *spec, json_t *changed)
+{
+    const json_t *worker = json_object_get(spec, "worker");
+
+    compare_wishes(wanted, spec, changed);
+    note_if(strcmp(wanted->node, text_at(spec, "node")) != 0, changed, "node");
+    note_if(wanted->has_worker != (worker != NULL) || wanted->worker != json_integer_value(worker),
+            changed, "worker");
 }
 
 static int plan_existing(struct planner *planner, const struct wanted_daemon *wanted,
                          const json_t *shown, json_t *changed)
 {
-    struct cli *cli = planner->cli;
+    bool is_group = json_object_get(shown, "members");
 
     if (!json_object_get(shown, "spec"))
-        return FAIL(&cli->error, -EACCES, "apply needs credentials with the role operator");
+        return FAIL(&planner->cli->error, -EACCES,
+                    "apply needs credentials with the role operator");
     compare_fixed(wanted, shown, changed);
-    if (json_array_size(changed) == 0)
+    if (is_group)
+        compare_group(wanted, json_object_get(shown, "spec"), changed);
+    if (json_array_size(changed) > 0)
+        return plan_require_replace(planner, wanted->name, changed)
+                   ?: plan_spawn(planner, wanted, STEP_REPLACE, changed);
+    if (!is_group)
         return plan_in_place(planner, wanted, shown, changed);
-    if (!argument_given(cli, "--replace"))
-        return FAIL(&cli->error, -ECANCELED,
-                    "changing the %s of '%s' would lose its state: add --replace to stop it and "
-                    "start it afresh",
-                    json_string_value(json_array_get(changed, 0)), wanted->name);
-    json_object_set_new(planner->stopping, wanted->name, json_true());
-    return plan_spawn(planner, wanted, STEP_REPLACE, changed);
+    plan_manner(planner, &wanted->manner, shown);
+    return 0;
 }
 
 static int plan_daemon(struct planner *planner, const struct wanted_daemon *wanted)
 {
-    json_t *shown;
+    json_t *shown = json_incref(json_object_get(planner->groups, wanted->name));
 
-    if (!json_object_get(planner->running, wanted->name))
+    if (!shown && !json_object_get(planner->running, wanted->name))
         return plan_spawn(planner, wanted, STEP_SPAWN, NULL);
-    int result =
-        cluster_call(planner->cli, "show", json_pack("{s:s}", "name", wanted->name), &shown);
-    if (result < 0)
-        return result;
+    if (!shown &&
+        cluster_call(planner->cli, "show", json_pack("{s:s}", "name", wanted->name), &shown) < 0)
+        return planner->cli->error.code;
     json_t *changed = json_array();
-    result = plan_existing(planner, wanted, shown, changed);
+    int result = plan_existing(planner, wanted, shown, changed);
     json_decref(changed);
     json_decref(shown);
     return result;
@@ -218,7 +234,7 @@ static void add_edge_step(struct planner *planner, enum step_type type, const ch
 {
     json_t *ends = json_pack("{s:s,s:s}", "from", from, "to", to);
 
-    add_step(planner, type, json_copy(ends), ends);
+    plan_add_step(planner, type, json_copy(ends), ends);
 }
 
 /* An edge goes with either of its ends. */
@@ -254,7 +270,8 @@ static void plan_edges(struct planner *planner)
             if (wanted && !stops && !wanted_daemon_feeds(wanted, to))
                 add_edge_step(planner, STEP_DISCONNECT, from, to);
             /* A daemon outside the file keeps feeding one that is replaced. */
-            if (!wanted && stops)
+            if (!wanted && stops && apply_file_find(planner->file, to) &&
+                !(plan_is_member(planner, from) && argument_given(planner->cli, "--prune")))
                 add_edge_step(planner, STEP_CONNECT, from, to);
         }
     }
@@ -265,18 +282,20 @@ static int survey(struct planner *planner)
     struct cli *cli = planner->cli;
     json_t *daemons = json_array();
     bool stale = false;
-    int result = cluster_list(cli, "ls", "daemons", "name", daemons, &stale);
+    int result =
+        plan_survey_groups(planner) ?: cluster_list(cli, "ls", "daemons", "name", daemons, &stale);
     json_t *daemon;
     size_t i;
 
     json_array_foreach(daemons, i, daemon) {
         const char *name = text_at(daemon, "name");
         json_object_set(planner->running, name, daemon);
-        if (!argument_given(cli, "--prune") || apply_file_find(planner->file, name))
+        if (!argument_given(cli, "--prune") || apply_file_find(planner->file, name) ||
+            json_object_get(planner->file->forks_by_name, name) || plan_is_member(planner, name))
             continue;
         json_object_set_new(planner->stopping, name, json_true());
-        add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
-                 json_pack("{s:s}", "name", name));
+        plan_add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
+                      json_pack("{s:s}", "name", name));
     }
     json_decref(daemons);
     if (result == 0 && stale)
@@ -286,7 +305,7 @@ static int survey(struct planner *planner)
 
 int plan_make(struct cli *cli, struct apply_file *file, struct plan *plan)
 {
-    struct planner planner = {cli, file, plan, json_object(), json_object()};
+    struct planner planner = {cli, file, plan, json_object(), json_object(), json_object()};
 
     for (int type = 0; type < STEP_TYPES; type++)
         plan->steps[type] = json_array();
@@ -295,8 +314,13 @@ int plan_make(struct cli *cli, struct apply_file *file, struct plan *plan)
         if ((result = plan_daemon(&planner, &file->daemons[i])) < 0)
             error_format(&cli->error, result, "%s:%u: %s", file_shown(file->path).text,
                          file->daemons[i].line, cli->error.text);
+    for (unsigned i = 0; result == 0 && i < file->fork_count; i++)
+        if ((result = plan_fork(&planner, &file->forks[i])) < 0)
+            error_format(&cli->error, result, "%s:%u: %s", file_shown(file->path).text,
+                         file->forks[i].line, cli->error.text);
     if (result == 0)
         plan_edges(&planner);
+    json_decref(planner.groups);
     json_decref(planner.running);
     json_decref(planner.stopping);
     return result;

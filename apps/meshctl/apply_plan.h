@@ -12,7 +12,9 @@ enum step_type {
     STEP_MIGRATE,
     STEP_REPLACE, /* a stop and a spawn */
     STEP_SPAWN,
+    STEP_SCALE,
     STEP_CONNECT,
+    STEP_FORK,
     STEP_TYPES,
 };
 

@@ -68,6 +68,8 @@ extern const struct command blob_put_command, blob_get_command, blob_ls_command,
 extern const struct command checkpoint_take_command, checkpoint_ls_command, checkpoint_save_command;
 extern const struct command checkpoint_inspect_command, checkpoint_restore_command,
     checkpoint_drop_command;
+extern const struct command groups_command, promote_command, scale_command, fork_command;
+extern const struct command lineage_command, poison_command;
 extern const struct command publish_command, tail_command;
 
 static inline bool parameter_is_flag(const struct parameter *parameter)

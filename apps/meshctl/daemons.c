@@ -1,35 +1,28 @@
 /* The commands that change what runs where: spawn, stop, connect and disconnect. */
 #include "apps/meshctl/cluster.h"
+#include "apps/meshctl/groups.h"
 #include "apps/meshctl/print.h"
 #include "apps/meshctl/spawn_arguments.h"
 #include "common/options.h"
 
-static int add_setting(struct cli *cli, json_t *settings, const char *text)
-{
-    size_t key_length = strcspn(text, "=");
-
-    if (key_length == 0 || text[key_length] != '=')
-        return MISUSE(cli, "--set takes KEY=VALUE, not '%.60s'", text);
-    if (json_object_getn(settings, text, key_length))
-        return MISUSE(cli, "--set gives '%.*s' twice", (int)MIN(key_length, 60), text);
-    if (json_object_setn_new(settings, text, key_length, json_string(text + key_length + 1)) < 0)
-        return MISUSE(cli, "--set '%.60s' is not UTF-8", text);
-    return 0;
-}
-
 static void print_spawned(const struct cli *cli, json_t *daemon)
 {
-    print_line("spawned %s (%s) on %s, worker %s", print_field(daemon, "name").text,
-               print_field(daemon, "kind").text, print_field(daemon, "node").text,
-               print_field(daemon, "worker").text);
+    if (json_object_get(daemon, "members"))
+        print_group("spawned", daemon);
+    else
+        print_line("spawned %s (%s) on %s, worker %s", print_field(daemon, "name").text,
+                   print_field(daemon, "kind").text, print_field(daemon, "node").text,
+                   print_field(daemon, "worker").text);
 }
 
 static int run_spawn(struct cli *cli)
 {
+    if (argument_given(cli, "--replicas") && argument_given(cli, "--standbys"))
+        return MISUSE(cli, "a group has either --replicas or --standbys");
     json_t *arguments = json_object();
-    json_t *settings = json_object();
-    int result = spawn_arguments_pass(cli, arguments);
+    int result = spawn_arguments_pass(cli, arguments) ?: pass_settings(arguments, cli) ?: pass_count(arguments, "replicas", cli, "--replicas") ?: pass_routing(arguments, cli);
 
+    pass_number(arguments, "standbys", cli, "--standbys");
     pass_number(arguments, "ring_bytes", cli, "--ring");
     pass_number(arguments, "memory_bytes", cli, "--memory");
     pass_number(arguments, "checkpoint_ms", cli, "--checkpoint-every");
@@ -39,20 +32,15 @@ static int run_spawn(struct cli *cli)
         json_array_append_new(json_object_get(arguments, "blobs"),
                               json_string(argument_at(cli, "--blob", i)) ?: json_null());
     pass_text(arguments, "ack", cli, "--ack");
-    for (size_t i = 0; result == 0 && argument_at(cli, "--set", i); i++)
-        result = add_setting(cli, settings, argument_at(cli, "--set", i));
-    if (json_object_size(settings) > 0)
-        json_object_set(arguments, "settings", settings);
     if (result == 0)
         result = cluster_show(cli, "spawn", json_incref(arguments), print_spawned);
-    json_decref(settings);
     json_decref(arguments);
     return result;
 }
 
 const struct command spawn_command = {
     "spawn",
-    "Start a daemon",
+    "Start a daemon, or a group",
     (const struct parameter[]){
         {"NAME", PARAMETER_NAME, "The new daemon's name", .required = true},
         {"--kind", PARAMETER_NAME, "Its kind, as `meshctl nodes --verbose` lists them", "KIND",
@@ -67,7 +55,13 @@ const struct command spawn_command = {
          .min = CHECKPOINT_MS_MIN, .max = CHECKPOINT_MS_MAX},
         {"--blob", PARAMETER_TEXT, "A blob that it should be near", "DIGEST", .repeats = true},
         {"--pin", PARAMETER_SWITCH, .help = "Let no policy move it"},
-        {"--ack", PARAMETER_CHOICE, "When an event is acknowledged", .value = "processed"},
+        {"--ack", PARAMETER_CHOICE, "When an event is acknowledged",
+         .value = "processed|replicated|durable"},
+        {"--standbys", PARAMETER_NUMBER, "Keep this many copies ready to take over", "N",
+         .max = STANDBYS_MAX},
+        {"--replicas", PARAMETER_TEXT,
+         "Run this many, or one on each worker, and spread the events", .value = "N|workers"},
+        ROUTING_PARAMETERS,
         {0},
     },
     run_spawn,
@@ -86,7 +80,7 @@ static int run_stop(struct cli *cli)
 
 const struct command stop_command = {
     "stop",
-    "Stop a daemon, and discard its state",
+    "Stop a daemon or a group, and discard its state",
     (const struct parameter[]){{"NAME", PARAMETER_NAME, "The daemon", .required = true}, {0}},
     run_stop,
 };

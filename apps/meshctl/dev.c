@@ -233,6 +233,8 @@ const struct command dev_up_command = {
         {"--store", PARAMETER_CHOICE, "Whether n1 embeds the store, or etcd is started for it",
          "embedded|etcd", .fallback = "embedded"},
         {"--etcd-members", PARAMETER_CHOICE, "How many members etcd has", "1|3", .fallback = "1"},
+        {"--heartbeat", PARAMETER_NUMBER, "The time between heartbeats. A node is lost after ten",
+         "MS", .min = HEARTBEAT_MS_MIN, .max = HEARTBEAT_MS_MAX},
         {"--plugins", PARAMETER_TEXT, "A folder of kinds, besides the examples", "FOLDER",
          .repeats = true},
         {0},

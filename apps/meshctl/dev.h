@@ -31,6 +31,7 @@ struct dev_shape {
     unsigned workers;
     enum dev_link link;
     unsigned etcd_members; /* 0 if n1 embeds the store */
+    unsigned heartbeat_ms; /* or 0 for the default */
     unsigned plugin_count;
     char plugins[PLUGIN_FOLDERS_MAX - 1][PATH_MAX]; /* besides the example kinds' folder */
 };

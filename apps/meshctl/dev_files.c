@@ -108,6 +108,8 @@ static int write_node_config(struct draft *draft, unsigned node)
                "credentials = \"node.key\"\n");
     add_plugins(draft, true);
     add_store(draft, node);
+    if (draft->shape->heartbeat_ms)
+        add(draft, "\n[cluster]\nheartbeat_ms = %u\n", draft->shape->heartbeat_ms);
     for (unsigned peer = 1; peer <= draft->shape->nodes; peer++) {
         unsigned low = MIN(node, peer);
         unsigned high = MAX(node, peer);
@@ -204,6 +206,8 @@ static int write_shape(struct draft *draft)
         "# What `meshctl dev up` made. To change a node, edit its node.toml or eal.args.\n"
         "nodes = %u\nworkers = %u\nlink = \"%s\"\netcd_members = %u\n",
         shape->nodes, shape->workers, dev_link_names[shape->link], shape->etcd_members);
+    if (shape->heartbeat_ms)
+        add(draft, "heartbeat_ms = %u\n", shape->heartbeat_ms);
     add_plugins(draft, false);
     return save(draft, 0, "dev.toml");
 }
@@ -232,6 +236,8 @@ static const struct config_key shape_keys[] = {
     {"link", config_choice, "what joins the nodes", FIELD(link), .choices = dev_link_names},
     {"etcd_members", config_number, "how many members etcd has, if it is the store",
      CONFIG_FIELD(struct dev_shape, etcd_members), .max = DEV_MEMBERS_MAX},
+    {"heartbeat_ms", config_number, "what was given with --heartbeat",
+     CONFIG_FIELD(struct dev_shape, heartbeat_ms), .max = HEARTBEAT_MS_MAX},
     {"plugins", config_path, "the folders given with --plugins",
      CONFIG_ARRAY(struct dev_shape, plugins, plugin_count)},
     {0},

@@ -18,6 +18,7 @@ int dev_shape_asked(struct cli *cli, struct dev_shape *shape)
     shape->etcd_members = etcd ? (unsigned)argument_number(cli, "--etcd-members") : 0;
     shape->nodes = (unsigned)argument_number(cli, "--nodes");
     shape->workers = (unsigned)argument_number(cli, "--workers");
+    shape->heartbeat_ms = (unsigned)argument_number(cli, "--heartbeat");
     shape->link = memif ? DEV_LINK_MEMIF : DEV_LINK_SOCKET;
     while ((folder = argument_at(cli, "--plugins", shape->plugin_count))) {
         struct stat status;
@@ -53,6 +54,7 @@ static int check_same_shape(const struct dev *dev, const struct dev_shape *asked
         {"--link", asked->link == made->link},
         {"--store", !asked->etcd_members == !made->etcd_members},
         {"--etcd-members", asked->etcd_members == made->etcd_members},
+        {"--heartbeat", asked->heartbeat_ms == made->heartbeat_ms},
         {"--plugins", same_plugins(asked, made)},
     };
 

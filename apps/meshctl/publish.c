@@ -1,7 +1,9 @@
 /* meshctl publish: pacing, waiting for input, and the account of what was acknowledged. */
 #include "apps/meshctl/publish.h"
 
+#include <ctype.h>
 #include <fcntl.h>
+#include <meshplane/daemon.h>
 #include <unistd.h>
 
 #include "apps/meshctl/print.h"
@@ -79,14 +81,33 @@ static int pace(struct publisher *publisher)
     return 0;
 }
 
+/* A line with fewer fields has an empty key. */
+static struct mesh_bytes key_of(const struct publisher *publisher, const char *line, size_t length)
+{
+    const char *end = line + length;
+    const char *start = line;
+
+    if (!publisher->key_field)
+        return (struct mesh_bytes){line, length};
+    for (uint64_t field = 0; field < publisher->key_field; field++) {
+        while (line < end && isblank((unsigned char)*line))
+            line++;
+        for (start = line; line < end && !isblank((unsigned char)*line);)
+            line++;
+    }
+    return (struct mesh_bytes){start, (size_t)(line - start)};
+}
+
 int publisher_send(struct publisher *publisher, const void *data, size_t length)
 {
+    struct mesh_bytes key = key_of(publisher, data, length);
     int result;
 
     if (publisher->rate && pace(publisher) < 0)
         return publisher->cli->error.code;
     do
-        result = mesh_publish(publisher->producer, data, length, MESH_MORE, MESH_FOREVER);
+        result = mesh_publish_keyed(publisher->producer, key.data, key.length, data, length,
+                                    MESH_MORE, MESH_FOREVER);
     while (was_discontinuity(publisher, result));
     if (UNLIKELY(result < 0))
         return cluster_check(publisher->cli, result);
@@ -129,8 +150,11 @@ static int run_publish(struct cli *cli)
     struct publisher publisher = {.cli = cli,
                                   .input = STDIN_FILENO,
                                   .input_name = "standard input",
+                                  .key_field = argument_number(cli, "--key-field"),
                                   .rate = argument_number(cli, "--rate")};
 
+    if (publisher.key_field && argument_given(cli, "--pcap"))
+        return MISUSE(cli, "--key-field does not go with --pcap");
     /* Before connecting, since opening a FIFO waits for its writer. */
     if (path && strcmp(path, "-") != 0) {
         publisher.input_name = path;
@@ -160,6 +184,8 @@ const struct command publish_command = {
          .help = "Send each Ethernet frame of a pcap or pcapng capture"},
         {"--rate", PARAMETER_NUMBER, "Send no faster than this", "EVENTS_PER_SECOND", .min = 1,
          .max = 1000000000},
+        {"--key-field", PARAMETER_NUMBER,
+         "Route by this blank-separated field, not by the whole line", "N", .min = 1, .max = 1000},
         {0},
     },
     run_publish,

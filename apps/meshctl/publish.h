@@ -10,6 +10,7 @@ struct publisher {
     struct mesh_producer *producer;
     int input;
     const char *input_name;
+    uint64_t key_field; /* from 1, or 0 for the whole event */
     uint64_t events;
     uint64_t bytes;
     uint64_t discontinuities;

@@ -76,6 +76,12 @@ static const struct config_key daemon_keys[] = {
     LIMIT(memory_bytes, "the limit of a daemon's managed state", MEMORY_MIN, MEMORY_MAX),
     LIMIT(max_snapshot_bytes, "the largest snapshot", KIB, (MIB * MIB)),
     LIMIT(move_phase_ms, "the time that a phase of a move may last", 1, CONFIG_MS_MAX),
+    LIMIT(sync_ms, "the time between a standby's syncs", 1, CONFIG_MS_MAX),
+    LIMIT(sync_bytes, "the input log after which a standby is synced sooner", 4 * KIB, 1024 * MIB),
+    LIMIT(standby_stall_ms, "the time that a stalled standby is waited for", 20, CONFIG_MS_MAX),
+    LIMIT(journal_bytes, "the input log after which a journal is trimmed", 4 * KIB, (MIB * MIB)),
+    {"contain_crashes", config_boolean, "whether the node survives a crash in a kind",
+     CONFIG_FIELD(struct daemon_options, contain_crashes), .fallback = true},
     {0},
 };
 

@@ -7,8 +7,6 @@
 #include "common/options.h"
 #include "control/placement/predicate.h"
 
-#define HEARTBEAT_MS_MIN 10
-#define HEARTBEAT_MS_MAX 3600000
 #define WEIGHT_MAX 1000
 
 #define CLUSTER(member) CONFIG_FIELD(struct cluster_options, member)

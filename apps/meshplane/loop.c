@@ -264,6 +264,7 @@ int loop_run(const struct node_config *node, const struct control_config *config
         .node_id = identity_node_id(node->credentials.identity.public_key),
         .transport = &node->transport,
         .daemons = &node->daemons,
+        .trails = config->trails,
         .wake = wake,
         .argument = &loop,
     };

@@ -3,9 +3,11 @@
 #include <stdio.h>
 
 #include "apps/meshplane/loop.h"
+#include "apps/meshplane/trails.h"
 #include "common/credentials.h"
 #include "common/heap.h"
 #include "control/blobs/shelf.h"
+#include "control/journal/disk.h"
 #include "control/migration/policies.h"
 #include "drivers/eal.h"
 
@@ -102,7 +104,11 @@ static int run_on_ports(struct node_config *node, struct control_config *config,
     net_contacts(net, &config->contacts);
     /* Only now, since a twin that is started by mistake has failed on its ports by this point. */
     config->shelf = folder_shelf_open(node->data);
+    config->journal_disk = folder_disk_open(node->data);
+    config->trails = trails_open(node->data);
     int status = loop_run(node, config, net, error);
+    trails_close(config->trails);
+    folder_disk_close(config->journal_disk);
     folder_shelf_close(config->shelf);
     net_close(net);
     return status;

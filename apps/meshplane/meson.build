@@ -13,6 +13,7 @@ meshplane = executable('meshplane',
   'loop.c',
   'main.c',
   'memory.c',
+  'trails.c',
   dependencies: [control, etcd, node_config, worker, libuv, jemalloc],
   install: true,
 )

@@ -2,6 +2,8 @@
 
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"
+#include "control/groups/groups.h"
+#include "control/groups/poison.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
@@ -17,6 +19,9 @@ static const struct method {
     job_step *start;
 } methods[] = {
     {"lookup", ROLE_CLIENT, api_lookup},
+    {"watch", ROLE_CLIENT, api_watch},
+    {"groups", ROLE_CLIENT, api_groups},
+    {"lineage", ROLE_CLIENT, api_lineage},
     {"ls", ROLE_CLIENT, api_ls},
     {"show", ROLE_CLIENT, api_show},
     {"nodes", ROLE_CLIENT, api_nodes},
@@ -32,6 +37,11 @@ static const struct method {
     {"connect", ROLE_OPERATOR, api_connect},
     {"disconnect", ROLE_OPERATOR, api_disconnect},
     {"migrate", ROLE_OPERATOR, orchestration_start},
+    {"promote", ROLE_OPERATOR, api_promote},
+    {"scale", ROLE_OPERATOR, api_scale},
+    {"fork", ROLE_OPERATOR, api_fork},
+    {"poison", ROLE_OPERATOR, api_poison},
+    {"poison.clear", ROLE_OPERATOR, api_poison_clear},
     {"export", ROLE_OPERATOR, api_export},
     {"import", ROLE_OPERATOR, api_import},
     {"cancel", ROLE_OPERATOR, api_cancel},
@@ -46,6 +56,10 @@ static const struct method {
     {"checkpoint.get", ROLE_OPERATOR, api_checkpoint_get},
     {"checkpoint.drop", ROLE_OPERATOR, api_checkpoint_drop},
     {"checkpoint.restore", ROLE_OPERATOR, api_checkpoint_restore},
+    {"node.await", ROLE_NODE, api_node_await},
+    {"node.chain", ROLE_NODE, api_node_chain},
+    {"node.standing", ROLE_NODE, api_node_standing},
+    {"node.yield", ROLE_NODE, api_node_yield},
     {"node.cancel", ROLE_NODE, api_node_cancel},
     {"node.checkpoint", ROLE_NODE, api_node_checkpoint},
     {"node.migrations", ROLE_NODE, api_node_migrations},

@@ -3,9 +3,6 @@
 
 #include "control/job.h"
 
-#define DAEMON_EXISTS_FORMAT \
-    "a daemon named '%s' exists already: choose another name, or `meshctl stop` it first"
-
 /* api.c: checks the caller's role, and starts the method's job. */
 call_handler api_handle;
 
@@ -19,7 +16,14 @@ struct spawn_request {
     uint64_t checkpoint_ms; /* or 0 */
     json_t *blobs;          /* or NULL */
     bool pinned;
+    enum ack_level ack;
+    unsigned standbys;
 };
+
+static inline bool spawn_request_is_protected(const struct spawn_request *request)
+{
+    return request->standbys || request->ack != ACK_PROCESSED;
+}
 
 /* The request borrows from `arguments`. */
 int spawn_request_read(json_t *arguments, struct spawn_request *request, struct error *error);
@@ -42,7 +46,13 @@ void exports_free(struct control *control);
 
 /* listing.c */
 json_t *api_describe_daemon(struct control *control, const struct daemon_record *record);
-job_step api_lookup, api_ls, api_show;
+job_step api_ls, api_show;
+
+/* lookup.c */
+job_step api_lookup, api_watch;
+/* The daemon or group of that name may have changed, or with NULL any. */
+void watches_on_change(struct control *control, const char *name);
+void watches_tell(struct control *control);
 
 /* state.c */
 job_step api_state, api_node_state;

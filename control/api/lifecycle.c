@@ -3,6 +3,7 @@
 #include "control/api/api.h"
 #include "control/cluster/peers.h"
 #include "control/cluster/seating.h"
+#include "control/groups/groups.h"
 
 static int check_settings(json_t *settings, struct error *error)
 {
@@ -81,9 +82,35 @@ json_t *wishes_to_json(const struct spawn_request *request)
                      request->pinned);
 }
 
+static int read_protection(json_t *arguments, struct spawn_request *request, struct error *error)
+{
+    const char *ack = NULL;
+    json_int_t standbys = 0;
+    json_error_t problem;
+
+    if (json_unpack_ex(arguments, &problem, 0, "{s?s s?I}", "ack", &ack, "standbys", &standbys) < 0)
+        return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
+    int level = ack ? ack_level_from_name(ack) : standbys ? ACK_REPLICATED : ACK_PROCESSED;
+    if (level < 0)
+        return FAIL(error, -ENOSYS,
+                    "an event is acknowledged when 'processed', 'replicated' or 'durable'");
+    if (standbys < 0 || standbys > STANDBYS_MAX)
+        return FAIL(error, -EINVAL, "a daemon has at most %d standbys", STANDBYS_MAX);
+    if (level == ACK_REPLICATED && !standbys)
+        return FAIL(error, -EINVAL, "the level 'replicated' needs a standby: add --standbys 1");
+    if (standbys && json_object_get(arguments, "replicas"))
+        return FAIL(error, -EINVAL, "a group has either replicas or standbys");
+    if (!json_object_get(arguments, "replicas") &&
+        (json_object_get(arguments, "routing") || json_object_get(arguments, "weights")))
+        return FAIL(error, -EINVAL,
+                    "only a group of replicas has a routing and weights: add --replicas");
+    request->ack = (enum ack_level)level;
+    request->standbys = (unsigned)standbys;
+    return 0;
+}
+
 int spawn_request_read(json_t *arguments, struct spawn_request *request, struct error *error)
 {
-    const char *ack = "processed";
     json_int_t ring_bytes = 0;
     json_int_t memory_bytes = 0;
     json_int_t worker = WORKER_ANY;
@@ -92,13 +119,10 @@ int spawn_request_read(json_t *arguments, struct spawn_request *request, struct 
     *request = (struct spawn_request){.placement = {.require = "", .prefer = "", .filter = ""}};
     if (!json_object_get(arguments, "settings"))
         json_object_set_new(arguments, "settings", json_object());
-    if (json_unpack_ex(arguments, &problem, 0, "{ss ss so s?I s?I s?I s?s}", "name", &request->name,
+    if (json_unpack_ex(arguments, &problem, 0, "{ss ss so s?I s?I s?I}", "name", &request->name,
                        "kind", &request->placement.kind, "settings", &request->settings, "worker",
-                       &worker, "ring_bytes", &ring_bytes, "memory_bytes", &memory_bytes, "ack",
-                       &ack) < 0)
+                       &worker, "ring_bytes", &ring_bytes, "memory_bytes", &memory_bytes) < 0)
         return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
-    if (strcmp(ack, "processed") != 0)
-        return FAIL(error, -ENOSYS, "this node acknowledges only at the level 'processed'");
     if (worker < WORKER_ANY || worker >= WORKERS_MAX)
         return FAIL(error, -EINVAL, "a worker is a number from 0 to %d", WORKERS_MAX - 1);
     if (ring_bytes &&
@@ -113,7 +137,8 @@ int spawn_request_read(json_t *arguments, struct spawn_request *request, struct 
     request->ring_bytes = (size_t)ring_bytes;
     if (text_check_name("daemon", request->name, error) < 0 ||
         text_check_name("kind", request->placement.kind, error) < 0 ||
-        read_wishes(arguments, request, error) < 0)
+        read_wishes(arguments, request, error) < 0 ||
+        read_protection(arguments, request, error) < 0)
         return error->code;
     return check_settings(request->settings, error);
 }
@@ -143,11 +168,14 @@ static void place(struct job *job)
 
     if (!spawn_request_of(job, &request))
         return;
-    if (!dry_run && directory_daemon_named(directory, request.name)) {
-        job_fail(job, -EEXIST, DAEMON_EXISTS_FORMAT, request.name);
+    if ((!dry_run && directory_check_name_free(directory, request.name, &error) < 0) ||
+        (spawn_request_is_protected(&request) &&
+         coordinator_check_nodes(job->control, &error) < 0)) {
+        job_refuse(job, &error);
         return;
     }
-    json_t *reason = seating_choose(job->control, &request.placement, &seat, &error);
+    json_t *reason = coordinator_place(job->control, request.placement,
+                                       request.standbys ? &seat.node_id : NULL, 0, &seat, &error);
     if (!reason) {
         job_fail(job, error.code, "cannot spawn '%s': %s", request.name, error.text);
         return;
@@ -157,6 +185,11 @@ static void place(struct job *job)
         json_object_update_new(reason,
                                json_pack("{ss si}", "node", node->name, "worker", seat.worker));
         job_reply(job, reason);
+        return;
+    }
+    if (json_object_get(job->arguments, "replicas")) {
+        json_decref(reason);
+        group_spawn(job);
         return;
     }
     json_object_update_new(job->arguments,
@@ -196,13 +229,25 @@ static void on_deleted(struct job *job)
 
 static void delete_record(struct job *job)
 {
-    const struct daemon_record *record = job_daemon(job, "name");
+    struct directory *directory = &job->control->directory;
+    char group[NAME_SIZE];
+    unsigned index;
 
+    if (directory_group(directory, job_text(job, "name") ?: "")) {
+        group_stop(job);
+        return;
+    }
+    const struct daemon_record *record = job_daemon(job, "name");
     if (!record)
         return;
+    if (record->group_id && member_name_split(record->name, group, &index) &&
+        directory_group(directory, group)) {
+        job_fail(job, -EINVAL, "'%s' is a member of the group '%s': `meshctl scale` or stop that",
+                 record->name, group);
+        return;
+    }
     json_t *transaction = transaction_create();
-    daemon_record_replace(transaction, record, NULL);
-    transaction_delete(transaction, record_key(CHECKPOINT_PREFIX, record->name).text);
+    daemon_record_delete(transaction, record);
     job->node_id = record->seat.node_id;
     job_commit(job, transaction, delete_record, on_deleted);
 }

@@ -1,4 +1,4 @@
-/* lookup, ls and show: answers from the directory, which work without the store too. */
+/* ls and show: answers from the directory, which work without the store too. */
 #include "control/api/api.h"
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/peers.h"
@@ -22,34 +22,13 @@ json_t *api_describe_daemon(struct control *control, const struct daemon_record 
         if (to)
             json_array_append_new(edges, json_string(to->name));
     }
-    return json_pack("{ss ss ss? si so sI sn ss so sO? sO?}", "name", record->name, "kind",
+    return json_pack("{ss ss ss? si so sI sn ss so sO? sO? ss si}", "name", record->name, "kind",
                      record->kind, "node", node ? node->name : NULL, "worker", record->seat.worker,
                      "origin", id_to_json(record->origin), "epoch", (json_int_t)record->epoch,
                      "seq", "state", state, "edges", edges, "restarts",
                      json_object_get(record->document, "restarts"), "placement",
-                     json_object_get(record->document, "placement"));
-}
-
-static void look_up(struct job *job)
-{
-    const struct daemon_record *record = job_daemon(job, "name");
-
-    if (!record)
-        return;
-    const struct node_record *node = directory_owner(&job->control->directory, record);
-    if (!node) {
-        job_fail(job, -ENOTCONN, DAEMON_PENDING_FORMAT, record->name, record->name);
-        return;
-    }
-    job_reply(job, json_pack("{so sI sI so si so}", "origin", id_to_json(record->origin), "life",
-                             (json_int_t)record->life, "epoch", (json_int_t)record->epoch,
-                             "node_id", id_to_json(node->node_id), "worker", record->seat.worker,
-                             "contacts", contacts_to_json(&node->contacts)));
-}
-
-void api_lookup(struct job *job)
-{
-    job_try_sync(job, look_up);
+                     json_object_get(record->document, "placement"), "ack",
+                     ack_level_name(record->ack), "standbys", record->standbys_wanted);
 }
 
 /* `job->result` holds the daemons' descriptions by origin, until their owners have all answered. */

@@ -32,14 +32,11 @@ static void on_entries(struct job *job, struct order *order)
 
 static void read_state(struct job *job)
 {
-    const struct daemon_record *record = job_daemon(job, "name");
-    const struct tenant *tenant = record ? map_get(&job->control->tenants, record->origin) : NULL;
     json_t *cursor = json_object_get(job->arguments, "cursor");
     json_t *key = json_object_get(job->arguments, CALL_PAYLOAD);
+    const struct tenant *tenant = job_tenant(job);
 
-    if (record && (!tenant || tenant->starting))
-        job_fail(job, -EBUSY, "'%s' is moving or starting: try again", record->name);
-    if (!tenant || tenant->starting)
+    if (!tenant)
         return;
     struct order *order = order_about(key ? ORDER_STATE_GET : ORDER_STATE_LIST, tenant->worker,
                                       &(struct move_key){tenant->origin, tenant->epoch, 0});

@@ -98,18 +98,7 @@ static void discard(struct shelf *shelf, uint64_t draft)
 static int read_part(struct shelf *shelf, const struct blob_name *name, uint64_t offset,
                      size_t most, struct buffer *into, struct error *error)
 {
-    struct place place = blob_place(shelf, name);
-    int fd = open(place.path, O_RDONLY | O_CLOEXEC);
-    ssize_t got = fd < 0 ? -1 : 1;
-
-    buffer_reserve(into, most);
-    for (into->length = 0; got > 0 && into->length < most; into->length += (size_t)MAX(got, 0))
-        got = pread(fd, into->data + into->length, most - into->length,
-                    (off_t)(offset + into->length));
-    int status = got < 0 ? file_fail("read", place.path, error) : 0;
-    if (fd >= 0)
-        close(fd);
-    return status;
+    return file_read_part(blob_place(shelf, name).path, offset, most, into, error);
 }
 
 static void remove_blob(struct shelf *shelf, const struct blob_name *name)

@@ -5,6 +5,7 @@
 #include "common/heap.h"
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/manifest.h"
+#include "control/journal/journal.h"
 
 #define SWEEP_INTERVAL (3600 * SECOND)
 #define SWEEPS_UNNAMED 24
@@ -73,21 +74,6 @@ void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old
         sweeper->released.length = released_before;
 }
 
-static void release_names(struct job *job)
-{
-    buffer_free(job->state);
-    free(job->state);
-}
-
-static struct job *create_job(struct control *control)
-{
-    struct job *job = job_create_own(control, NULL, NULL, NULL);
-
-    job->state = NEW(struct buffer);
-    job->release = release_names;
-    return job;
-}
-
 static void remove_files(struct job *job)
 {
     struct shelf *shelf = job->control->config->shelf;
@@ -100,7 +86,7 @@ void sweeper_on_settled(struct sweeper *sweeper)
 {
     if (sweeper->released.length == 0)
         return;
-    struct job *job = create_job(sweeper->control);
+    struct job *job = job_create_with_buffer(sweeper->control);
     NAMES_FOREACH(name, &sweeper->released)
         if (!json_object_get(sweeper->references[name->area], name->digest.hex))
             buffer_append(job->state, name, sizeof(*name));
@@ -203,8 +189,10 @@ static void sweep(struct timer *timer)
 
     control_after(sweeper->control, timer, SWEEP_INTERVAL, sweep);
     uploads_expire(sweeper->control, false);
-    if (sweeper->control->store->available)
-        job_offload(create_job(sweeper->control), list_files, on_listed);
+    if (!sweeper->control->store->available)
+        return;
+    job_offload(job_create_with_buffer(sweeper->control), list_files, on_listed);
+    journals_sweep(sweeper->control, SWEEPS_UNNAMED);
 }
 
 struct sweeper *sweeper_create(struct control *control)

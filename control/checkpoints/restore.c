@@ -94,6 +94,8 @@ static int plan_spawn(struct job *job, const char *name, struct plan *plan, stru
 
     json_object_set_new(arguments, "name", json_string(name));
     int status = spawn_request_read(arguments, &request, error);
+    if (status == 0)
+        status = directory_check_name_free(&job->control->directory, name, error);
     if (status == 0 && job_text(job, "node") && !node)
         status = FAIL(error, -ENOENT, "there is no node named '%.80s'", job_text(job, "node"));
     request.placement.node_id = node ? node->node_id : 0;

@@ -17,6 +17,7 @@ struct taking {
     struct manifest manifest;
     struct layer layer;
     uint64_t position;
+    uint64_t hash; /* of the chain */
     struct draft draft;
     struct frame_writer writer;
     struct buffer slice;
@@ -85,6 +86,7 @@ static void on_announced(struct job *job)
     }
     job->control->counters.checkpoints_taken++;
     json_object_set_new(description, "holders", holders_describe(job->control, taking->holders));
+    json_object_set_new(description, "hash", id_to_json(taking->hash));
     job_reply(job, description);
 }
 
@@ -238,6 +240,7 @@ static void on_begun(struct job *job, struct order *order)
     if (!order->checkpoint.incremental)
         taking->manifest.layer_count = 0;
     taking->position = order->checkpoint.position;
+    taking->hash = order->checkpoint.hash;
     taking->manifest.output_sequence = order->checkpoint.sequence;
     draft_begin(&taking->draft);
     read_slice(job);

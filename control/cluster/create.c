@@ -19,22 +19,37 @@ static void fail(struct job *job, const struct error *error)
         job_refuse(job, error);
 }
 
-static void on_committed(void *argument, json_t *result, const struct error *error)
+static void describe(struct job *job)
 {
-    struct job *job = argument;
     const struct daemon_record *record =
         directory_daemon(&job->control->directory, job->key.origin);
 
-    if (record) {
-        log_info("spawned '%s' on worker %u", record->name, record->seat.worker);
-        json_t *description = api_describe_daemon(job->control, record);
-        json_object_set_new(description, "seq", json_integer(0));
-        job_reply(job, description);
-    } else if (error) {
-        fail(job, error);
-    } else {
+    if (!record) {
         job_fail(job, -ENOENT, "'%s' was stopped as soon as it was spawned", job_text(job, "name"));
+        return;
     }
+    log_info("spawned '%s' on worker %u", record->name, record->seat.worker);
+    json_t *description = api_describe_daemon(job->control, record);
+    json_object_set_new(description, "seq", json_integer(0));
+    job_reply(job, description);
+}
+
+static bool is_ready(struct job *job)
+{
+    const struct daemon_record *record =
+        directory_daemon(&job->control->directory, job->key.origin);
+
+    return !record || !record->is_protected || record->is_armed;
+}
+
+static void on_committed(void *argument, json_t *result, const struct error *error)
+{
+    struct job *job = argument;
+
+    if (error && !directory_daemon(&job->control->directory, job->key.origin))
+        fail(job, error);
+    else
+        job_await(job, is_ready, CALL_TIMEOUT, describe);
 }
 
 static size_t ring_bytes_of(const struct control *control, const struct spawn_request *request)
@@ -51,19 +66,21 @@ json_t *daemon_document_create(const struct control *control, const struct spawn
                                const struct identity *identity, const struct seat *seat,
                                json_t *reason)
 {
-    uint8_t sealed[SEALED_SEED_SIZE];
-
-    INVARIANT(identity_seal(identity, control->config->credentials->vault.public_key, sealed));
     json_t *document = json_pack("{si ss sO sI sI}", "version", RECORD_VERSION, "kind",
                                  request->placement.kind, "settings", request->settings,
                                  "ring_bytes", (json_int_t)ring_bytes_of(control, request),
                                  "memory_bytes", (json_int_t)memory_bytes_of(control, request));
     json_object_update_new(document, wishes_to_json(request));
-    json_object_update_new(document, json_pack("{so so si si si so so? s[]}", "public_key",
-                                               bytes_to_json(identity->public_key, PUBLIC_KEY_SIZE),
-                                               "sealed_key", bytes_to_json(sealed, sizeof(sealed)),
-                                               "epoch", 1, "life", 1, "restarts", 0, "seat",
-                                               seat_to_json(seat), "placement", reason, "edges"));
+    json_object_update_new(
+        document,
+        json_pack("{so so si si si so so? s[]}", "public_key",
+                  bytes_to_json(identity->public_key, PUBLIC_KEY_SIZE), "sealed_key",
+                  record_seal(identity, &control->config->credentials->vault), "epoch", 1, "life",
+                  1, "restarts", 0, "seat", seat_to_json(seat), "placement", reason, "edges"));
+    if (spawn_request_is_protected(request))
+        json_object_update_new(document,
+                               json_pack("{ss si s[]}", "ack", ack_level_name(request->ack),
+                                         "standbys", request->standbys, "members"));
     return document;
 }
 
@@ -78,6 +95,7 @@ static void on_instance(struct order *order)
     }
     json_t *transaction = transaction_create();
     transaction_expect(transaction, key.text, 0);
+    transaction_expect(transaction, record_key(GROUP_PREFIX, job_text(job, "name")).text, 0);
     transaction_put(transaction, key.text, json_incref(job->result), 0);
     store_request(job->control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_committed, job);
 }
@@ -96,6 +114,8 @@ void tenants_create(struct job *job)
     identity_generate(&identity);
     job->key = (struct move_key){identity_origin(identity.public_key), 1, 0};
     struct order *order = order_about(ORDER_SPAWN, (unsigned)request.placement.worker, &job->key);
+    order->daemon.spec.ack = request.ack;
+    order->daemon.spec.is_protected = spawn_request_is_protected(&request);
     if (tenant_prepare_order(control, request.name, request.placement.kind, request.settings, order,
                              &error) < 0) {
         order_destroy(order);

@@ -15,10 +15,16 @@ static int compare_daemons(const struct daemon_record *a, const struct daemon_re
     return strcmp(a->name, b->name);
 }
 
+static int compare_groups(const struct group_record *a, const struct group_record *b)
+{
+    return strcmp(a->name, b->name);
+}
+
 /* NOLINTBEGIN: libbsd's code */
 RB_GENERATE_INTERNAL(node_tree, node_record, link, compare_nodes, __attribute__((unused)) static)
 RB_GENERATE_INTERNAL(daemon_tree, daemon_record, link, compare_daemons,
                      __attribute__((unused)) static)
+RB_GENERATE_INTERNAL(group_tree, group_record, link, compare_groups, __attribute__((unused)) static)
 /* NOLINTEND */
 
 static void push_id(struct buffer *ids, uint64_t id)
@@ -63,6 +69,9 @@ static void count_daemon(struct directory *directory, const struct daemon_record
     if (*count == 0)
         free(map_remove(&directory->daemon_counts, node_id));
     fleet_count(directory->fleet, node_id, daemon->seat.worker, daemon->group, change);
+    for (const struct standby_record *standby = daemon->standbys;
+         standby && standby < daemon->standbys + daemon->standby_count; standby++)
+        fleet_count(directory->fleet, standby->seat.node_id, standby->seat.worker, NULL, change);
 }
 
 static void add_feeder(struct directory *directory, uint64_t to, uint64_t from)
@@ -151,6 +160,21 @@ static bool apply_daemon(struct directory *directory, const char *name, const ch
     return true;
 }
 
+static bool apply_group(struct directory *directory, const char *name, const char *value,
+                        int64_t revision)
+{
+    struct group_record *old = directory_group(directory, name);
+    struct group_record *new = value ? group_record_parse(name, value, revision) : NULL;
+
+    if (value && !new)
+        return false;
+    if (old)
+        group_record_free(RB_REMOVE(group_tree, &directory->groups, old));
+    if (new)
+        RB_INSERT(group_tree, &directory->groups, new);
+    return true;
+}
+
 static void keep_document(json_t *documents, const char *name, const char *value)
 {
     if (value)
@@ -206,6 +230,7 @@ void directory_apply(struct directory *directory, const char *key, const char *v
     } families[] = {
         {DAEMON_PREFIX, apply_daemon},   {NODE_PREFIX, apply_node},  {LIVE_PREFIX, apply_live},
         {REVOKED_PREFIX, apply_revoked}, {LEADER_KEY, apply_leader}, {GRAPH_KEY, apply_graph},
+        {GROUP_PREFIX, apply_group},
     };
 
     for (size_t i = 0; i < ARRAY_LENGTH(families); i++) {
@@ -228,6 +253,8 @@ void directory_free(struct directory *directory)
         remove_daemon(directory, RB_ROOT(&directory->daemons));
     while (!RB_EMPTY(&directory->nodes))
         remove_node(directory, RB_ROOT(&directory->nodes));
+    while (!RB_EMPTY(&directory->groups))
+        group_record_free(RB_REMOVE(group_tree, &directory->groups, RB_ROOT(&directory->groups)));
     map_free(&directory->nodes_by_id);
     map_free(&directory->daemons_by_origin);
     map_free(&directory->daemon_counts);
@@ -317,6 +344,40 @@ struct daemon_record *directory_daemon_after(struct directory *directory, const 
     struct daemon_record *daemon = RB_NFIND(daemon_tree, &directory->daemons, &probe);
     return daemon && compare_daemons(daemon, &probe) == 0 ? RB_NEXT(daemon_tree, NULL, daemon)
                                                           : daemon;
+}
+
+struct group_record *directory_group(struct directory *directory, const char *name)
+{
+    struct group_record probe;
+
+    return TEXT_COPY(probe.name, name) ? RB_FIND(group_tree, &directory->groups, &probe) : NULL;
+}
+
+struct group_record *directory_group_after(struct directory *directory, const char *name)
+{
+    struct group_record probe;
+
+    TEXT_COPY(probe.name, name);
+    struct group_record *group = RB_NFIND(group_tree, &directory->groups, &probe);
+    return group && compare_groups(group, &probe) == 0 ? RB_NEXT(group_tree, NULL, group) : group;
+}
+
+int directory_check_name_free(struct directory *directory, const char *name, struct error *error)
+{
+    char group[NAME_SIZE];
+    unsigned index;
+
+    if (directory_daemon_named(directory, name))
+        return FAIL(error, -EEXIST, DAEMON_EXISTS_FORMAT, name);
+    if (directory_group(directory, name))
+        return FAIL(
+            error, -EEXIST,
+            "a group named '%s' exists already: choose another name, or `meshctl stop` it first",
+            name);
+    if (member_name_split(name, group, &index) && directory_group(directory, group))
+        return FAIL(error, -EEXIST, "the name '%s' is kept for a member of the group '%s'", name,
+                    group);
+    return 0;
 }
 
 const uint64_t *directory_feeders(const struct directory *directory, uint64_t origin, size_t *count)

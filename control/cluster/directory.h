@@ -5,12 +5,16 @@
 #pragma once
 
 #include "common/map.h"
-#include "control/cluster/records.h"
+#include "control/cluster/group_records.h"
 #include "control/placement/fleet.h"
+
+#define DAEMON_EXISTS_FORMAT \
+    "a daemon named '%s' exists already: choose another name, or `meshctl stop` it first"
 
 struct directory {
     RB_HEAD(node_tree, node_record) nodes;
     RB_HEAD(daemon_tree, daemon_record) daemons;
+    RB_HEAD(group_tree, group_record) groups;
     struct map nodes_by_id;
     struct map daemons_by_origin;
     struct map daemon_counts; /* by node id */
@@ -46,6 +50,10 @@ unsigned directory_count_daemons(const struct directory *directory, uint64_t nod
 struct daemon_record *directory_daemon(const struct directory *directory, uint64_t origin);
 struct daemon_record *directory_daemon_named(struct directory *directory, const char *name);
 struct daemon_record *directory_daemon_after(struct directory *directory, const char *name);
+struct group_record *directory_group(struct directory *directory, const char *name);
+struct group_record *directory_group_after(struct directory *directory, const char *name);
+/* Daemons, groups and their members share one set of names. */
+int directory_check_name_free(struct directory *directory, const char *name, struct error *error);
 /* The origins of the daemons with an edge to this one. */
 const uint64_t *directory_feeders(const struct directory *directory, uint64_t origin,
                                   size_t *count);

@@ -1,7 +1,6 @@
 #include "control/cluster/heartbeat.h"
 
 #include "common/log.h"
-#include "control/cluster/leader.h"
 #include "control/cluster/peers.h"
 
 enum heartbeat_message {
@@ -32,7 +31,7 @@ static void judge(struct peer_link *link)
     link->health = health;
     log_at(health == HEALTH_HEALTHY ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "node '%s' is %s",
            node ? node->name : "?", health_name(health));
-    leader_review(control->leader);
+    control_on_node_changed(control);
 }
 
 static void send_time(struct session *session, enum heartbeat_message type, uint64_t time)

@@ -5,7 +5,7 @@
 #include "common/text.h"
 #include "control/cluster/presence.h"
 #include "control/cluster/seating.h"
-#include "control/cluster/tenants.h"
+#include "control/groups/groups.h"
 
 #define TICK (50 * MILLISECOND)
 #define RESTARTS_PER_TRANSACTION 64
@@ -69,6 +69,7 @@ static json_t *choose_seat(struct control *control, const struct daemon_record *
     struct seating seating;
 
     seating_init(&seating, control, record);
+    seating.request.excluded_count = 0; /* a new life has new standbys */
     struct placement_request home = seating.request;
     home.node_id = record->seat.node_id;
     home.worker = (int)record->seat.worker;
@@ -78,7 +79,8 @@ static json_t *choose_seat(struct control *control, const struct daemon_record *
     if (!reason)
         return seating_choose(control, &seating.request, seat, error);
     json_decref(reason);
-    return json_pack("{ss ss}", "reason", "restart", "detail", "its node came back");
+    return json_pack("{ss ss}", "reason", "restart", "detail",
+                     record->has_crashed ? "it crashed" : "its node came back");
 }
 
 static void count_promise(struct control *control, const struct promise *promise, int change)
@@ -103,7 +105,7 @@ static void restart_lost_daemons(struct leader *leader)
     for (; record && count < RESTARTS_PER_TRANSACTION && bytes < STORE_TRANSACTION_MAX / 8;
          record = directory_daemon_after(&control->directory, record->name)) {
         TEXT_COPY(leader->resume_after, record->name);
-        if (!seating_is_lost(control, record))
+        if (!seating_is_lost(control, record) || daemon_awaits_heir(control, record))
             continue;
         struct promise *promise = &promises[count];
         json_t *reason = choose_seat(control, record, &promise->seat, &error);
@@ -112,7 +114,8 @@ static void restart_lost_daemons(struct leader *leader)
                 log_warning("'%s' has lost its node, and must wait: %s", record->name, error.text);
             continue;
         }
-        log_warning("'%s' has lost its node, and starts again on '%s'", record->name,
+        log_warning("'%s' has %s, and starts again on '%s'", record->name,
+                    record->has_crashed ? "crashed" : "lost its node",
                     directory_seat_node(&control->directory, &promise->seat)->name);
         json_t *document = daemon_record_restarted(record, &promise->seat, reason);
         bytes += json_dumpb(document, NULL, 0, JSON_COMPACT);
@@ -133,13 +136,19 @@ static void restart_lost_daemons(struct leader *leader)
         json_decref(transaction);
 }
 
+bool leader_is_here(const struct control *control)
+{
+    struct seat here = control_seat(control, 0);
+
+    return seat_equal(&control->directory.leader, &here);
+}
+
 static void tick(struct timer *timer)
 {
     struct leader *leader = CONTAINER_OF(timer, struct leader, tick);
     struct control *control = leader->control;
     const struct directory *directory = &control->directory;
-    struct seat here = control_seat(control, 0);
-    int64_t term = seat_equal(&directory->leader, &here) ? directory->leader_revision : 0;
+    int64_t term = leader_is_here(control) ? directory->leader_revision : 0;
     int64_t lease = presence_lease(control->presence);
 
     control_after(control, timer, TICK, tick);

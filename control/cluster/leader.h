@@ -11,6 +11,7 @@
 struct leader *leader_create(struct control *control);
 void leader_destroy(struct leader *leader);
 
+bool leader_is_here(const struct control *control);
 /* A node's record, announcement or health has changed. */
 void leader_review(struct leader *leader);
 void leader_on_daemon_changed(struct leader *leader, uint64_t origin);

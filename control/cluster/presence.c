@@ -73,6 +73,7 @@ static void announce(struct presence *presence, call_done *done)
                                    config->tags, config->tag_count, config->metadata});
 
     json_object_set_new(announcement, "load_percent", load_meter_read(&presence->load));
+    json_object_set_new(announcement, "groups", json_true());
     if (!is_this_process(control, own_record(control)))
         put_record(control, transaction, false);
     transaction_put(transaction, record_key(LIVE_PREFIX, control_name(control)).text,

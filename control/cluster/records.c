@@ -16,7 +16,7 @@ struct record_key record_key(const char *prefix, const char *name)
     return key;
 }
 
-static json_t *load(const char *value)
+json_t *record_load(const char *value)
 {
     json_t *document = json_loads(value, 0, NULL);
 
@@ -24,6 +24,23 @@ static json_t *load(const char *value)
         return document;
     json_decref(document);
     return NULL;
+}
+
+json_t *record_seal(const struct identity *identity, const struct identity *vault)
+{
+    uint8_t sealed[SEALED_SEED_SIZE];
+
+    INVARIANT(identity_seal(identity, vault->public_key, sealed));
+    return bytes_to_json(sealed, sizeof(sealed));
+}
+
+bool record_unseal(const json_t *document, const char *key, const struct identity *vault,
+                   struct identity *identity)
+{
+    uint8_t sealed[SEALED_SEED_SIZE];
+
+    return field_bytes(document, key, sealed, sizeof(sealed)) &&
+           identity_unseal(identity, vault, sealed);
 }
 
 static bool read_node(struct node_record *node)
@@ -48,7 +65,7 @@ struct node_record *node_record_parse(const char *name, const char *value, int64
     struct node_record *node = NEW(struct node_record);
 
     node->revision = revision;
-    node->document = load(value);
+    node->document = record_load(value);
     if (TEXT_COPY(node->name, name) && read_node(node))
         return node;
     node_record_free(node);
@@ -95,6 +112,83 @@ static bool read_edges(struct daemon_record *daemon, json_t *edges)
     return true;
 }
 
+static const char *const ack_names[] = {"processed", "replicated", "durable"};
+
+const char *ack_level_name(enum ack_level level)
+{
+    return ack_names[level];
+}
+
+int ack_level_from_name(const char *name)
+{
+    for (size_t level = 0; level < ARRAY_LENGTH(ack_names); level++)
+        if (strcmp(name, ack_names[level]) == 0)
+            return (int)level;
+    return -1;
+}
+
+json_t *standbys_to_json(const struct standby_record *standbys, unsigned count)
+{
+    json_t *members = json_array();
+
+    for (const struct standby_record *standby = standbys; standby < standbys + count; standby++)
+        json_array_append_new(members, json_pack("{si so so sb sb}", "index", standby->index, "id",
+                                                 id_to_json(standby->id), "seat",
+                                                 seat_to_json(&standby->seat), "in_sync",
+                                                 standby->in_sync, "leaving", standby->is_leaving));
+    return members;
+}
+
+const struct standby_record *record_standby_on(const struct daemon_record *record, uint64_t node_id)
+{
+    for (unsigned i = 0; i < record->standby_count; i++)
+        if (record->standbys[i].seat.node_id == node_id)
+            return &record->standbys[i];
+    return NULL;
+}
+
+static uint64_t number_or_zero(const json_t *object, const char *key)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, key));
+}
+
+/* A record of a release without groups has none of these fields. */
+static bool read_group_fields(struct daemon_record *daemon, json_t *document)
+{
+    json_t *members = json_object_get(document, "members");
+    int ack =
+        ack_level_from_name(json_string_value(json_object_get(document, "ack")) ?: "processed");
+    json_t *member;
+    size_t i;
+
+    daemon->ack = (enum ack_level)ack;
+    daemon->is_protected = members != NULL;
+    daemon->is_armed = members && number_or_zero(document, "armed") == daemon->life;
+    daemon->standbys_wanted = (unsigned)MIN(number_or_zero(document, "standbys"), STANDBYS_MAX);
+    daemon->active_index = (unsigned)MIN(number_or_zero(document, "active_member"), STANDBYS_MAX);
+    daemon->taken_over = number_or_zero(document, "taken_over");
+    daemon->has_crashed = number_or_zero(document, "crashed") == daemon->epoch;
+    daemon->lineage = json_object_get(document, "lineage");
+    field_id(json_array_get(daemon->lineage, 0), "sentinel", &daemon->sentinel);
+    field_id(document, "member_of", &daemon->group_id);
+    if (ack < 0 || (ack != ACK_PROCESSED && !members) ||
+        json_array_size(members) > MEMBERS_LISTED_MAX)
+        return false;
+    daemon->standby_count = (unsigned)json_array_size(members);
+    daemon->standbys =
+        members ? heap_zeroed(daemon->standby_count * sizeof(*daemon->standbys)) : NULL;
+    json_array_foreach(members, i, member) {
+        struct standby_record *standby = &daemon->standbys[i];
+        standby->index = (unsigned)MIN(number_or_zero(member, "index"), STANDBYS_MAX);
+        standby->in_sync = json_is_true(json_object_get(member, "in_sync"));
+        standby->is_leaving = json_is_true(json_object_get(member, "leaving"));
+        if (!field_id(member, "id", &standby->id) || !standby->id ||
+            !seat_from_json(json_object_get(member, "seat"), &standby->seat))
+            return false;
+    }
+    return true;
+}
+
 static bool read_daemon(struct daemon_record *daemon)
 {
     json_t *document = daemon->document;
@@ -111,7 +205,8 @@ static bool read_daemon(struct daemon_record *daemon)
         !field_number(document, "epoch", INT64_MAX - 2, &daemon->epoch) ||
         !field_number(document, "life", daemon->epoch, &daemon->life) ||
         !seat_from_json(json_object_get(document, "seat"), &daemon->seat) ||
-        !read_edges(daemon, json_object_get(document, "edges")))
+        !read_edges(daemon, json_object_get(document, "edges")) ||
+        !read_group_fields(daemon, document))
         return false;
     daemon->origin = identity_origin(daemon->public_key);
     daemon->ring_bytes = ring_bytes;
@@ -131,7 +226,7 @@ struct daemon_record *daemon_record_parse(const char *name, const char *value, i
     struct daemon_record *daemon = NEW(struct daemon_record);
 
     daemon->revision = revision;
-    daemon->document = load(value);
+    daemon->document = record_load(value);
     if (TEXT_COPY(daemon->name, name) && read_daemon(daemon))
         return daemon;
     daemon_record_free(daemon);
@@ -142,42 +237,57 @@ void daemon_record_free(struct daemon_record *daemon)
 {
     json_decref(daemon->document);
     free(daemon->edges);
+    free(daemon->standbys);
     free(daemon);
 }
 
 void daemon_record_replace(json_t *transaction, const struct daemon_record *record,
                            json_t *document)
 {
-    struct record_key key = record_key(DAEMON_PREFIX, record->name);
+    transaction_replace(transaction, record_key(DAEMON_PREFIX, record->name).text, record->revision,
+                        document);
+}
 
-    transaction_expect(transaction, key.text, record->revision);
-    if (document)
-        transaction_put(transaction, key.text, document, 0);
-    else
-        transaction_delete(transaction, key.text);
+void daemon_record_delete(json_t *transaction, const struct daemon_record *record)
+{
+    daemon_record_replace(transaction, record, NULL);
+    transaction_delete(transaction, record_key(CHECKPOINT_PREFIX, record->name).text);
+    transaction_delete(transaction, record_key(POISON_PREFIX, record->name).text);
+}
+
+json_t *daemon_record_reseated(const struct daemon_record *record, const struct seat *seat,
+                               json_t *reason)
+{
+    json_t *document = json_deep_copy(record->document);
+    /* A move's target may have served under the next epoch without that being recorded. */
+    json_int_t epoch = (json_int_t)record->epoch + (record->move.id ? 2 : 1);
+
+    json_object_del(document, "move");
+    json_object_del(document, "crashed");
+    json_object_update_new(document, json_pack("{sI so so so}", "epoch", epoch, "seat",
+                                               seat_to_json(seat), "placement", reason, "last_node",
+                                               id_to_json(record->seat.node_id)));
+    return document;
 }
 
 json_t *daemon_record_restarted(const struct daemon_record *record, const struct seat *seat,
                                 json_t *reason)
 {
-    json_t *document = json_deep_copy(record->document);
-    json_int_t restarts = json_integer_value(json_object_get(document, "restarts"));
-    /* A move's target may have served under the next epoch without that being recorded. */
-    json_int_t epoch = (json_int_t)record->epoch + (record->move.id ? 2 : 1);
+    json_t *document = daemon_record_reseated(record, seat, reason);
 
-    json_object_del(document, "move");
-    json_object_set_new(document, "last_node", id_to_json(record->seat.node_id));
-    json_object_update_new(document, json_pack("{sI sI sI so so}", "epoch", epoch, "life", epoch,
-                                               "restarts", restarts + 1, "seat", seat_to_json(seat),
-                                               "placement", reason));
+    json_object_set(document, "life", json_object_get(document, "epoch"));
+    json_object_set_new(document, "restarts",
+                        json_integer((json_int_t)number_or_zero(document, "restarts") + 1));
+    /* What its standbys hold is of the old life, so they are placed afresh. */
+    json_array_clear(json_object_get(document, "members"));
     return document;
 }
 
 json_t *daemon_record_spec(const struct daemon_record *record)
 {
-    static const char *const keys[] = {"kind",          "require",  "prefer",     "group",
-                                       "filter",        "settings", "ring_bytes", "memory_bytes",
-                                       "checkpoint_ms", "blobs",    "pinned"};
+    static const char *const keys[] = {
+        "kind",         "require",       "prefer", "group",  "filter", "settings", "ring_bytes",
+        "memory_bytes", "checkpoint_ms", "blobs",  "pinned", "ack",    "standbys"};
     json_t *spec = json_pack("{ss}", "name", record->name);
 
     for (size_t i = 0; i < ARRAY_LENGTH(keys); i++)
@@ -188,10 +298,7 @@ json_t *daemon_record_spec(const struct daemon_record *record)
 bool daemon_record_unseal(const struct daemon_record *record, const struct identity *vault,
                           struct identity *identity)
 {
-    uint8_t sealed[SEALED_SEED_SIZE];
-
-    return field_bytes(record->document, "sealed_key", sealed, sizeof(sealed)) &&
-           identity_unseal(identity, vault, sealed) &&
+    return record_unseal(record->document, "sealed_key", vault, identity) &&
            memcmp(identity->public_key, record->public_key, PUBLIC_KEY_SIZE) == 0;
 }
 

@@ -9,7 +9,7 @@
 
 #include "common/buffer.h"
 #include "common/identity.h"
-#include "dataplane/transport/location.h"
+#include "dataplane/orders.h"
 
 #define RECORD_VERSION 1
 
@@ -18,6 +18,7 @@
 #define LEADER_KEY "leader" /* under the leader's lease */
 #define BLOB_PREFIX "blobs/"
 #define CHECKPOINT_PREFIX "checkpoints/" /* by the daemon's name */
+#define POISON_PREFIX "poison/"          /* likewise */
 #define REVOKED_PREFIX "revoked/"
 #define DAEMON_PREFIX "daemons/"
 #define GRAPH_KEY                                                                   \
@@ -29,6 +30,13 @@ struct record_key {
 };
 
 struct record_key record_key(const char *prefix, const char *name);
+
+/* NULL for a value of another version. */
+json_t *record_load(const char *value);
+/* An identity, as only nodes can open it. */
+json_t *record_seal(const struct identity *identity, const struct identity *vault);
+bool record_unseal(const json_t *document, const char *key, const struct identity *vault,
+                   struct identity *identity);
 
 struct node_record {
     char name[NAME_SIZE];
@@ -54,6 +62,16 @@ struct seat {
 struct edge_record {
     uint64_t id;
     uint64_t origin; /* of the daemon that it feeds. If that is gone, so is the edge */
+};
+
+#define MEMBERS_LISTED_MAX (2 * STANDBYS_MAX) /* since each may be moving */
+
+struct standby_record {
+    unsigned index; /* in its group, which its identity derives from */
+    uint64_t id;    /* new each time that it is placed, or leaves the in-sync set */
+    struct seat seat;
+    bool in_sync;
+    bool is_leaving; /* once the other with its index is in sync */
 };
 
 struct daemon_record {
@@ -86,6 +104,20 @@ struct daemon_record {
     } move;
     unsigned edge_count;
     struct edge_record *edges;
+
+    enum ack_level ack;
+    bool is_protected; /* it has a journal, or may have standbys */
+    bool is_armed;     /* in this life, so it may have acknowledged what only its copies have */
+    unsigned standbys_wanted;
+    unsigned active_index;
+    unsigned standby_count;
+    struct standby_record *standbys;
+    uint64_t taken_over; /* the epoch at which a standby or a journal last became the active */
+    bool has_crashed;    /* in this epoch, while its node lives on */
+
+    uint64_t group_id; /* of the replicas or forks that it is one of, or 0 */
+    json_t *lineage;   /* its fork record and its ancestors', or NULL. Borrowed */
+    uint64_t sentinel;
     RB_ENTRY(daemon_record) link;
 };
 
@@ -99,13 +131,25 @@ void daemon_record_free(struct daemon_record *daemon);
 void daemon_record_replace(json_t *transaction, const struct daemon_record *record,
                            json_t *document);
 
+/* With all else that the store has under its name. */
+void daemon_record_delete(json_t *transaction, const struct daemon_record *record);
+
 /* The arguments that would spawn one like it. */
 json_t *daemon_record_spec(const struct daemon_record *record);
-/* Its document for a new life in that seat. Takes over `reason`. */
+/* Its document for the next epoch in that seat, and the same for a new life. They take `reason`. */
+json_t *daemon_record_reseated(const struct daemon_record *record, const struct seat *seat,
+                               json_t *reason);
 json_t *daemon_record_restarted(const struct daemon_record *record, const struct seat *seat,
                                 json_t *reason);
 bool daemon_record_unseal(const struct daemon_record *record, const struct identity *vault,
                           struct identity *identity);
+
+const struct standby_record *record_standby_on(const struct daemon_record *record,
+                                               uint64_t node_id);
+json_t *standbys_to_json(const struct standby_record *standbys, unsigned count);
+const char *ack_level_name(enum ack_level level);
+/* -1 if it is none. */
+int ack_level_from_name(const char *name);
 
 json_t *seat_to_json(const struct seat *seat);
 bool seat_from_json(json_t *object, struct seat *seat);

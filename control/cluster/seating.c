@@ -25,10 +25,14 @@ void seating_init(struct seating *seating, const struct control *control,
         .group = record->group,
         .filter = record->filter,
         .near = seating->near,
+        .excluded = seating->standbys,
+        .excluded_count = record->standby_count,
         .worker = WORKER_ANY,
         .home_node = record->seat.node_id,
         .home_worker = record->seat.worker,
     };
+    for (unsigned i = 0; i < record->standby_count; i++)
+        seating->standbys[i] = record->standbys[i].seat.node_id;
     for (size_t i = 0; i < count; i++)
         add_neighbour(seating, &control->directory, feeders[i]);
     for (unsigned i = 0; i < record->edge_count; i++)
@@ -52,6 +56,6 @@ bool seating_is_lost(const struct control *control, const struct daemon_record *
 {
     const struct node_record *node = directory_owner(&control->directory, record);
 
-    return !node ||
+    return !node || record->has_crashed ||
            (!node->announcement && heartbeat_health(control, node->node_id) == HEALTH_UNREACHABLE);
 }

@@ -4,13 +4,11 @@
 
 #include "control/control.h"
 
-#define DAEMON_PENDING_FORMAT \
-    "'%s' has lost its node and awaits another: `meshctl explain %s` says what is in the way"
-
 /* A placement request for a daemon that exists. It borrows from the record. */
 struct seating {
     struct placement_request request;
     uint64_t near[2 * EDGES_MAX];
+    uint64_t standbys[MEMBERS_LISTED_MAX];
 };
 
 void seating_init(struct seating *seating, const struct control *control,
@@ -20,7 +18,8 @@ json_t *seating_choose(struct control *control, const struct placement_request *
                        struct seat *seat, struct error *error);
 
 /*
- * Whether the daemon's node has restarted or gone. Starting it again costs its state, so going
- * takes two witnesses: the store has seen the node's lease run out, and this node cannot reach it.
+ * Whether the daemon's node has restarted or gone, or it has crashed. Starting it again costs its
+ * state, so going takes two witnesses: the store has seen the node's lease run out, and this node
+ * cannot reach it.
  */
 bool seating_is_lost(const struct control *control, const struct daemon_record *record);

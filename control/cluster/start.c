@@ -1,10 +1,13 @@
 /*
- * Starting a new life of a daemon that the directory has put here: from its checkpoint if it has
- * one, and else empty. A checkpoint that cannot be had is waited for, and never passed over.
+ * Starting a daemon that the directory has put here: from the standby that was promoted, or else as
+ * a new life, from its checkpoint if it has one. A checkpoint that cannot be had is waited for, and
+ * never passed over.
  */
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/checkpoints/checkpoints.h"
+#include "control/groups/groups.h"
+#include "control/groups/poison.h"
 #include "control/migration/migration.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -41,6 +44,51 @@ static void note_recovery(struct control *control, const struct daemon_record *r
 
 static void try_start(struct timer *timer);
 
+static bool is_heir(const struct daemon_record *record)
+{
+    return record->taken_over == record->epoch;
+}
+
+static void on_conceded(struct job *job, json_t *result, const struct error *error)
+{
+    struct tenant *tenant = tenant_at(job->control, &job->key);
+
+    if (tenant)
+        control_after(job->control, &tenant->retry, START_RETRY, try_start);
+}
+
+/* Every acknowledged event has taken effect, but with other outputs than were read. All are told.
+ */
+static void concede_new_life(struct tenant *tenant, const struct daemon_record *record)
+{
+    struct job *job = job_create_own(tenant->control, NULL, NULL, NULL);
+    json_t *transaction = transaction_create();
+
+    job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
+    job->ended = on_conceded;
+    daemon_record_replace(
+        transaction, record,
+        record_promoted(record, &record->seat, true, "its replay gave other outputs"));
+    job_commit(job, transaction, NULL, job_reply_with_result);
+}
+
+static void on_failed(struct tenant *tenant, const struct daemon_record *record,
+                      const struct error *error)
+{
+    struct control *control = tenant->control;
+
+    if (is_heir(record) && error->code == -EILSEQ) {
+        concede_new_life(tenant, record);
+    } else if (is_heir(record)) {
+        reserve_drop(control, tenant->origin);
+        tenant_crash(tenant, NULL);
+    } else {
+        control_order(control, order_about(ORDER_REMOVE, tenant->worker,
+                                           &(struct move_key){tenant->origin, tenant->epoch, 0}));
+        control_after(control, &tenant->retry, START_RETRY, try_start);
+    }
+}
+
 static void on_tried(struct job *job, json_t *result, const struct error *error)
 {
     struct control *control = job->control;
@@ -53,15 +101,18 @@ static void on_tried(struct job *job, json_t *result, const struct error *error)
         log_warning("cannot start '%s', and will keep trying: %s", record->name, error->text);
     free(tenant->problem);
     tenant->problem = error ? heap_copy_text(error->text) : NULL;
+    control_review_soon(control);
     if (error) {
-        control_order(control, order_about(ORDER_REMOVE, tenant->worker, &job->key));
-        control_after(control, &tenant->retry, START_RETRY, try_start);
+        on_failed(tenant, record, error);
         return;
     }
     log_info("started '%s' on worker %u, %s", record->name, tenant->worker,
-             job->state ? "from its checkpoint" : "empty");
+             is_heir(record) ? "as the heir of its last active"
+             : job->state    ? "from its checkpoint"
+                             : "empty");
     note_recovery(control, record, job->result);
     tenant->starting = false;
+    tenant->on_probation = tenant->epoch > 1;
     tenants_reconcile(control, tenant->origin);
 }
 
@@ -82,7 +133,9 @@ static void try_start(struct timer *timer)
     job->result =
         story_begin(control, record->name, NULL, control_name(control), "failure_recovery");
     job->ended = on_tried;
-    if (daemon_has_checkpoint(control, record))
+    if (is_heir(record))
+        reserve_take_over(job, record);
+    else if (daemon_has_checkpoint(control, record))
         checkpoint_revive(job, record);
     else if ((order = tenant_spawn_order(tenant, &job->error)))
         job_order(job, order, on_spawned);

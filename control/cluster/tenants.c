@@ -3,6 +3,10 @@
 #include "common/heap.h"
 #include "common/text.h"
 #include "control/checkpoints/checkpoints.h"
+#include "control/groups/groups.h"
+#include "control/groups/lineage.h"
+#include "control/groups/poison.h"
+#include "control/journal/journal.h"
 #include "control/migration/migration.h"
 
 struct seat control_seat(const struct control *control, unsigned worker)
@@ -27,8 +31,13 @@ int tenant_prepare_order(struct control *control, const char *name, const char *
     if (order->worker >= config->workers)
         return FAIL(error, -EINVAL, "node '%s' has no worker %u", control_name(control),
                     order->worker);
+    if (spec->is_protected && spec->kind->flags & MESH_KIND_NONDETERMINISTIC)
+        return FAIL(
+            error, -EINVAL,
+            "the kind '%s' is not deterministic, so no standby or journal could replay its inputs",
+            kind);
     if (control->tenants.count + control->incomings.count >= config->daemons->max_daemons &&
-        !map_get(&control->tenants, order->key.origin))
+        !map_get(&control->tenants, order->key.origin) && order->type != ORDER_STAND_BY)
         return FAIL(error, -ENOSPC, "node '%s' is at its max_daemons", control_name(control));
     TEXT_COPY(spec->name, name);
     settings_pack(settings, &order->data);
@@ -42,6 +51,11 @@ int tenant_prepare_order_for(struct control *control, const struct daemon_record
     order->daemon.spec.ring_bytes = record->ring_bytes;
     order->daemon.spec.memory_bytes = record->memory_bytes;
     order->daemon.spec.life = record->life;
+    order->daemon.spec.ack = record->ack;
+    order->daemon.spec.is_protected = record->is_protected;
+    if (lineage_verify(record->lineage, record->public_key, &order->daemon.spec.sentinel, error) <
+        0)
+        return error->code;
     return tenant_prepare_order(control, record->name, record->kind, record->settings, order,
                                 error);
 }
@@ -70,6 +84,18 @@ struct tenant *tenant_at(const struct control *control, const struct move_key *k
     return tenant && tenant->epoch == key->epoch ? tenant : NULL;
 }
 
+struct tenant *job_tenant(struct job *job)
+{
+    const struct daemon_record *record = job_daemon(job, "name");
+    struct tenant *tenant = record ? map_get(&job->control->tenants, record->origin) : NULL;
+
+    if (tenant && !tenant->starting)
+        return tenant;
+    if (record)
+        job_fail(job, -EBUSY, "'%s' is moving or starting: try again", record->name);
+    return NULL;
+}
+
 void tenant_cool_down(struct tenant *tenant)
 {
     tenant->restless_from = control_now(tenant->control) +
@@ -82,6 +108,7 @@ static void destroy(struct tenant *tenant)
     timer_stop(&tenant->control->timers, &tenant->retry);
     timer_stop(&tenant->control->timers, &tenant->checkpoint.timer);
     free(tenant->problem);
+    free(tenant->group);
     identity_wipe(&tenant->identity);
     free(tenant);
 }
@@ -123,7 +150,7 @@ static bool is_seated_here(const struct control *control, const struct daemon_re
 {
     struct seat here = control_seat(control, record ? record->seat.worker : 0);
 
-    return record && seat_equal(&record->seat, &here);
+    return record && seat_equal(&record->seat, &here) && !record->has_crashed;
 }
 
 void tenants_reconcile(struct control *control, uint64_t origin)
@@ -139,18 +166,24 @@ void tenants_reconcile(struct control *control, uint64_t origin)
     if (tenant && !(here && record->epoch == tenant->epoch))
         tenant_evict(control, tenant);
     incoming_reconcile(control, origin, record);
+    journals_reconcile(control, origin, record);
+    reserve_reconcile(control, origin, record);
 
     tenant = map_get(&control->tenants, origin);
-    if (!tenant && here && record->epoch == record->life)
+    if (!tenant && here && (record->epoch == record->life || record->epoch == record->taken_over))
         tenant = tenant_start(control, record);
     if (!tenant)
         return;
     INVARIANT(record);
     tenant->spawning = false;
     outgoing_watch_intent(control, tenant, record);
-    if (tenant->starting)
+    if (tenant->starting || tenant->has_crashed)
         return;
+    if (record->is_protected)
+        in_sync_reconcile(tenant, record);
+    poison_reconcile(tenant, record);
     send_edges(control, tenant, record);
-    control_order(control, order_for(tenant, ORDER_CONFIRM));
+    if (!in_sync_is_wary(tenant, record))
+        control_order(control, order_for(tenant, ORDER_CONFIRM));
     checkpoints_schedule(tenant, record);
 }

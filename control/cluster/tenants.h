@@ -19,6 +19,10 @@ struct tenant {
     struct outgoing *outgoing;
     uint64_t restless_from; /* when a policy may move it */
 
+    struct in_sync *group; /* if it is protected, once it has started */
+    bool has_crashed;      /* so its worker has it no longer, and the store has yet to say so */
+    bool on_probation;     /* which its worker has yet to hear */
+
     bool starting; /* its worker does not have it yet */
     char *problem; /* why the last start failed, or NULL */
     struct timer retry;
@@ -42,6 +46,8 @@ struct tenant *tenant_adopt(struct control *control, const struct identity *iden
                             uint64_t epoch, uint64_t life, unsigned worker);
 /* NULL unless this node has that epoch of the daemon. */
 struct tenant *tenant_at(const struct control *control, const struct move_key *key);
+/* Of the daemon that the job names. Fails the job, and gives NULL, unless it runs here. */
+struct tenant *job_tenant(struct job *job);
 void tenant_cool_down(struct tenant *tenant);
 /* Forgets the tenant, and removes what is left of it from its worker. */
 void tenant_evict(struct control *control, struct tenant *tenant);

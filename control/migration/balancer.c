@@ -220,13 +220,6 @@ static void decide(struct control *control, const struct buffer *loads)
     }
 }
 
-static void release(struct job *job)
-{
-    job->control->balancer->measuring = false;
-    buffer_free(job->state);
-    free(job->state);
-}
-
 static void on_loads(struct job *job, struct order *order)
 {
     struct control *control = job->control;
@@ -238,6 +231,7 @@ static void on_loads(struct job *job, struct order *order)
     }
     if (control->store->available && !control->balancer->moving && TAILQ_EMPTY(&control->outgoings))
         decide(control, job->state);
+    control->balancer->measuring = false;
     job_drop(job);
 }
 
@@ -260,9 +254,7 @@ static void on_round(struct timer *timer)
     if (control->balancer->measuring)
         return;
     control->balancer->measuring = true;
-    struct job *job = job_create_own(control, NULL, NULL, NULL);
-    job->state = NEW(struct buffer);
-    job->release = release;
+    struct job *job = job_create_with_buffer(control);
     job_order(job, order_create(ORDER_BUSIEST, 0), on_loads);
 }
 

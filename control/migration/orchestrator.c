@@ -2,6 +2,7 @@
 #include "common/heap.h"
 #include "control/cluster/peers.h"
 #include "control/cluster/seating.h"
+#include "control/groups/groups.h"
 #include "control/migration/migration.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -167,7 +168,7 @@ static void on_source_answered(void *argument, json_t *result, const struct erro
 /* Only the source can withdraw an intent, so none is stored for a source that does not answer. */
 static void reach_source(struct job *job)
 {
-    const struct daemon_record *record = job_daemon(job, "name");
+    const struct daemon_record *record = promote_takes_move(job) ? NULL : job_daemon(job, "name");
 
     if (record && job_require_settled(job, record))
         peers_call(job->control, directory_owner(&job->control->directory, record), "node.ping",

@@ -22,6 +22,8 @@ struct outgoing {
     uint64_t session;      /* that it spoke on, or 0 */
     uint64_t state_bytes;
     uint64_t pause;
+    bool is_protected; /* so its pause goes on until the store has the outcome */
+    uint64_t activated_at;
     uint64_t transfer_began;
     uint64_t bytes_per_s;
     bool stop_and_copy;
@@ -165,6 +167,7 @@ void outgoing_watch_intent(struct control *control, struct tenant *tenant,
     outgoing->outcome.control = control;
     outgoing->outcome.key = (struct move_key){record->origin, record->epoch, record->move.id};
     outgoing->tenant = tenant;
+    outgoing->is_protected = record->is_protected;
     outgoing->target = record->move.target;
     outgoing->orchestrator = record->move.orchestrator;
     outgoing->bytes_per_s = record->move.bytes_per_s ?: control->config->migration->bytes_per_s;
@@ -315,6 +318,13 @@ void outgoings_on_session_ended(struct control *control, const struct session *s
             abort_move(outgoing, &(struct error){-ENOTCONN, "the orchestrator was lost"});
 }
 
+static void note_pause(struct outgoing *outgoing, uint64_t pause)
+{
+    outgoing->pause = pause;
+    json_object_set_new(outgoing->story, "pause_us",
+                        json_integer((json_int_t)howmany(pause, MICROSECOND)));
+}
+
 void outgoing_on_report(struct control *control, const struct order *report)
 {
     static const enum move_message news[] = {
@@ -347,9 +357,8 @@ void outgoing_on_report(struct control *control, const struct order *report)
     tell(outgoing, news[phase], &fields);
     if (phase != MOVE_COMPLETE)
         return;
-    outgoing->pause = report->progress.pause;
-    json_object_set_new(outgoing->story, "pause_us",
-                        json_integer((json_int_t)howmany(outgoing->pause, MICROSECOND)));
+    note_pause(outgoing, report->progress.pause);
+    outgoing->activated_at = outgoing->is_protected ? control_now(control) : 0;
     settle(outgoing, NULL);
 }
 
@@ -359,6 +368,8 @@ static void on_settled(struct order *order)
     struct outgoing *outgoing = find(control, &order->key);
     WRITER_ON_STACK(fields, 16);
 
+    if (outgoing->activated_at)
+        note_pause(outgoing, outgoing->pause + control_now(control) - outgoing->activated_at);
     write_u64(&fields, outgoing->state_bytes);
     write_u64(&fields, outgoing->pause);
     story_end(control, outgoing->story, order->committed ? NULL : &outgoing->failure);
@@ -378,11 +389,13 @@ void outgoing_reconcile(struct control *control, struct tenant *tenant,
 
     if (!outgoing || record_intends(record, &outgoing->outcome.key))
         return;
-    bool lives = record && record->life == tenant->life;
+    bool lives = record && record->life == tenant->life && record->taken_over <= tenant->epoch &&
+                 !(record->has_crashed && record->epoch == tenant->epoch);
     /* A directory that was away may have missed the commit and show a still later owner. */
     bool committed = lives && record->epoch > tenant->epoch;
     if (!lives)
-        error_format(&outgoing->failure, -ENOENT, "it was stopped, or given up for lost");
+        error_format(&outgoing->failure, -ENOENT,
+                     "it was stopped, crashed, or was given up for lost");
     if (committed)
         log_info("'%s' has moved away", record->name);
     else if (lives)

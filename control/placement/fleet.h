@@ -53,6 +53,8 @@ struct placement_request {
     const char *filter;   /* the id of a custom filter, or "" */
     const uint64_t *near; /* the nodes of the daemons that it has edges with */
     size_t near_count;
+    const uint64_t *excluded; /* the nodes of the other members of its standby group */
+    size_t excluded_count;
 
     uint64_t node_id; /* that the operator chose, or 0 */
     int worker;       /* the same, or WORKER_ANY */

@@ -19,6 +19,7 @@ enum veto {
     VETO_MIGRATION,
     VETO_WORKER,
     VETO_HOME,
+    VETO_TAKEN,
     VETO_FULL,
     VETO_FILTER,
     VETO_NONE,

@@ -66,6 +66,9 @@ enum veto veto_find(struct reckoning *reckoning, const struct member *member, in
         return VETO_WORKER;
     if (home && request->moving && stays_put(request))
         return VETO_HOME;
+    for (size_t i = 0; i < request->excluded_count; i++)
+        if (request->excluded[i] == member->node_id)
+            return VETO_TAKEN;
     if (!home && member->daemons >= member->max_daemons)
         return VETO_FULL;
     *verdict = reckoning->filter ? ask_filter(reckoning, member) : 0;
@@ -140,6 +143,8 @@ int veto_describe(struct reckoning *reckoning, const struct member *member, stru
     case VETO_HOME:
         return FAIL(error, -EEXIST, "it is on node '%s', worker %u, already", name,
                     request->home_worker);
+    case VETO_TAKEN:
+        return FAIL(error, -EEXIST, "node '%s' has another member of the group", name);
     case VETO_FULL:
         return FAIL(error, -ENOSPC, "node '%s' is at its max_daemons", name);
     case VETO_FILTER:

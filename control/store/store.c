@@ -235,3 +235,12 @@ json_t *store_page(const struct store *store, const char *prefix, const char *af
     }
     return page;
 }
+
+void transaction_replace(json_t *transaction, const char *key, int64_t revision, json_t *document)
+{
+    transaction_expect(transaction, key, revision);
+    if (document)
+        transaction_put(transaction, key, document, 0);
+    else
+        transaction_delete(transaction, key);
+}

@@ -78,6 +78,8 @@ void transaction_expect(json_t *transaction, const char *key, int64_t revision);
 /* Takes over `document`, and stores it as JSON text. */
 void transaction_put(json_t *transaction, const char *key, json_t *document, int64_t lease);
 void transaction_delete(json_t *transaction, const char *key);
+/* Puts `document`, or with NULL deletes the key, if that is still at `revision`. */
+void transaction_replace(json_t *transaction, const char *key, int64_t revision, json_t *document);
 int transaction_check(json_t *transaction, struct error *error);
 
 /*

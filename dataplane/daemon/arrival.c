@@ -4,6 +4,8 @@
 #include "dataplane/daemon/follower.h"
 #include "dataplane/daemon/handover.h"
 #include "dataplane/daemon/outlet.h"
+#include "dataplane/daemon/protection.h"
+#include "dataplane/daemon/scribe.h"
 
 struct arrival {
     struct host *host;
@@ -13,6 +15,7 @@ struct arrival {
     unsigned source_worker;
     struct connection *connection; /* from the first message on */
     struct follower follower;
+    struct scribe *scribe; /* of a durable daemon, which must not arrive without its journal */
     struct timer deadline;
 };
 
@@ -20,6 +23,7 @@ static void destroy(struct arrival *arrival)
 {
     timer_stop(&arrival->host->timers, &arrival->deadline);
     map_remove(&arrival->host->arrivals, arrival->key.origin);
+    scribe_destroy(arrival->scribe);
     follower_stop(&arrival->follower);
     host_bury(arrival->host, arrival->follower.daemon);
     free(arrival);
@@ -114,13 +118,44 @@ void arrivals_disconnect(struct host *host, struct connection *connection)
         fail(arrival, &error);
 }
 
-static void confirm_replay(struct arrival *arrival)
+/* A receipt's round is the phase. Before the replay, its bytes are the snapshot's. */
+static void confirm(void *owner, const struct receipt *receipt)
 {
+    struct arrival *arrival = owner;
     WRITER_ON_STACK(fields, 16);
 
-    write_u64(&fields, arrival->follower.sequence);
-    write_u64(&fields, arrival->follower.bytes);
-    move_send(arrival->connection, MOVE_REPLAY_COMPLETE, &arrival->key, &fields, NULL, 0);
+    if (receipt->round == MOVE_REPLAY)
+        write_u64(&fields, receipt->record);
+    write_u64(&fields, receipt->bytes);
+    move_send(arrival->connection,
+              receipt->round == MOVE_REPLAY ? MOVE_REPLAY_COMPLETE : MOVE_WRITTEN, &arrival->key,
+              &fields, NULL, 0);
+}
+
+static void confirm_replay(struct arrival *arrival)
+{
+    struct receipt receipt = {MOVE_REPLAY, arrival->follower.sequence, arrival->follower.bytes};
+
+    if (arrival->scribe)
+        arrival->scribe->receipt = receipt;
+    else
+        confirm(arrival, &receipt);
+}
+
+static void on_log_start(struct arrival *arrival, struct reader *body)
+{
+    const struct daemon_spec *spec = &arrival->follower.daemon->spec;
+    WRITER_ON_STACK(fields, SYNC_BEGIN_SIZE);
+
+    arrival->follower.sequence = read_u64(body);
+    if (spec->ack != ACK_DURABLE || arrival->scribe)
+        return;
+    arrival->scribe = scribe_create(arrival->host, arrival->key.origin);
+    arrival->scribe->written = confirm;
+    arrival->scribe->owner = arrival;
+    sync_begin_write(&fields, &(struct sync_begin){arrival->key.epoch, spec->life,
+                                                   arrival->follower.sequence, SYNC_RESET});
+    scribe_add(arrival->scribe, FOLLOW_BEGIN, &fields, body->at, body->left);
 }
 
 static int on_chunk(struct arrival *arrival, struct reader *body, struct error *error)
@@ -133,11 +168,18 @@ static int on_chunk(struct arrival *arrival, struct reader *body, struct error *
         return FAIL(error, -EPROTO, "a chunk is malformed");
     int status = follower_take_chunk(&arrival->follower, &chunk,
                                      arrival->host->options->max_snapshot_bytes, error);
+    if (status >= 0 && arrival->scribe) {
+        scribe_add(arrival->scribe, FOLLOW_DATA, NULL, chunk.data, chunk.length);
+        arrival->scribe->receipt =
+            (struct receipt){MOVE_TRANSFER, 0, arrival->follower.transfer.bytes};
+    }
     /* The source knows how long the whole may take. Here it only must not stall. */
     if (status == 0)
         start_deadline(arrival);
     if (status <= 0)
         return status;
+    if (arrival->scribe)
+        scribe_add(arrival->scribe, FOLLOW_END, NULL, NULL, 0);
     enter(arrival, MOVE_RESTORE);
     enter(arrival, MOVE_REPLAY);
     move_send(arrival->connection, MOVE_RESTORE_COMPLETE, &arrival->key, NULL, NULL, 0);
@@ -147,12 +189,15 @@ static int on_chunk(struct arrival *arrival, struct reader *body, struct error *
 
 static int on_inputs(struct arrival *arrival, struct reader *body, struct error *error)
 {
+    struct reader entry = *body;
     uint64_t keep_from = read_u64(body);
     struct batch batch;
 
     if (!batch_read(body, &batch))
         return FAIL(error, -EPROTO, "the input log is malformed");
     int status = follower_take_inputs(&arrival->follower, &batch, keep_from, error);
+    if (status == 0 && arrival->scribe)
+        scribe_add(arrival->scribe, FOLLOW_INPUTS, NULL, entry.at, entry.left);
     if (status == 0)
         confirm_replay(arrival);
     return status;
@@ -169,7 +214,14 @@ static int on_handover(struct arrival *arrival, struct reader *body, struct erro
         return status;
     struct resident *resident =
         resident_create(host, arrival->follower.daemon, arrival->key.epoch + 1);
-    resident->ticket = arrival->key.id;
+    /* Which standbys it must wait for is the store's to say, so then no ticket may wake it. */
+    if (resident->protection)
+        protection_inherit(resident->protection, arrival->key.epoch,
+                           &(struct event_log){.head.sequence = arrival->follower.sequence},
+                           arrival->scribe);
+    else
+        resident->ticket = arrival->key.id;
+    arrival->scribe = NULL;
     arrival->follower.daemon = NULL;
     if (!outlets_read(resident, &outlets)) {
         resident_destroy(resident);
@@ -202,7 +254,9 @@ void arrival_receive(struct host *host, struct connection *connection, const str
         return;
     }
     arrival->connection = connection;
-    if (type == MOVE_SNAPSHOT_READY && arrival->phase <= MOVE_TRANSFER) {
+    if (type == MOVE_LOG_START && arrival->phase == MOVE_SNAPSHOT) {
+        on_log_start(arrival, body);
+    } else if (type == MOVE_SNAPSHOT_READY && arrival->phase <= MOVE_TRANSFER) {
         status = on_chunk(arrival, body, &error);
     } else if (type == MOVE_BUFFERED_EVENTS && arrival->phase == MOVE_REPLAY) {
         status = on_inputs(arrival, body, &error);

@@ -1,6 +1,7 @@
 #include "dataplane/daemon/checkpoint.h"
 
 #include "common/heap.h"
+#include "dataplane/daemon/protection.h"
 
 struct revival {
     uint64_t epoch;
@@ -23,9 +24,12 @@ static void begin(struct resident *resident, struct order *order)
     checkpoint_discard(resident);
     order->checkpoint.position = daemon->position;
     order->checkpoint.sequence = daemon->outputs.head.sequence;
+    order->checkpoint.hash = daemon->outputs.head.hash;
     order->checkpoint.done = daemon->position == order->checkpoint.unchanged_at;
     if (order->checkpoint.done)
         return;
+    if (resident->protection)
+        protection_on_checkpoint(resident->protection);
     resident->checkpoint = NEW(struct snapshot);
     resident->checkpoint_id = order->key.id;
     if (snapshot_begin(resident->checkpoint, daemon,

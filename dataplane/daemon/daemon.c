@@ -1,5 +1,8 @@
 #include "dataplane/daemon/daemon.h"
 
+#include <stdio.h>
+
+#include "common/guard.h"
 #include "common/heap.h"
 
 static void release(struct daemon *daemon)
@@ -8,7 +11,42 @@ static void release(struct daemon *daemon)
     event_log_free(&daemon->outputs);
     managed_destroy(daemon->managed);
     buffer_free(&daemon->settings);
+    buffer_free(&daemon->readers);
     free(daemon);
+}
+
+struct guarded {
+    struct daemon *daemon;
+    int (*call)(struct daemon *, void *);
+    void *argument;
+    int status;
+};
+
+static void run_guarded(void *argument)
+{
+    struct guarded *guarded = argument;
+
+    guarded->status = guarded->call(guarded->daemon, guarded->argument);
+}
+
+int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument)
+{
+    struct guarded guarded = {daemon, call, argument, 0};
+    int signal = guard_call(run_guarded, &guarded);
+
+    if (LIKELY(!signal))
+        return guarded.status;
+    snprintf(daemon->failure, sizeof(daemon->failure), "it crashed with %s",
+             guard_signal_name(signal));
+    /* A snapshot only reads, so the state is as good as before. */
+    if (!daemon->saving)
+        daemon->crash.signal = signal;
+    return -EFAULT;
+}
+
+static int call_create(struct daemon *daemon, void *argument)
+{
+    return daemon->spec.kind->create(&daemon->context, &daemon->state);
 }
 
 struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer *settings,
@@ -19,7 +57,7 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
     daemon->context.runtime = &daemon_runtime;
     daemon->spec = *spec;
     buffer_append(&daemon->settings, settings->data, settings->length);
-    daemon->outputs.head = chain_genesis(identity_origin(spec->public_key), 0);
+    daemon->outputs.head = chain_genesis(identity_origin(spec->public_key), spec->sentinel);
     daemon->time = wall;
     daemon->random = seed;
     daemon->managed_seed = XXH3_64bits_withSeed("keys", 4, seed);
@@ -27,7 +65,7 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
         daemon->timers[i] = NEVER;
 
     daemon->in_create = true;
-    int status = spec->kind->create ? spec->kind->create(&daemon->context, &daemon->state) : 0;
+    int status = spec->kind->create ? daemon_call(daemon, call_create, NULL) : 0;
     daemon->in_create = false;
     if (status < 0) {
         error_format(error, -EINVAL, "kind '%s' refused to create '%s': %s", spec->kind->name,
@@ -42,7 +80,7 @@ void daemon_destroy(struct daemon *daemon)
 {
     if (!daemon)
         return;
-    if (daemon->spec.kind->destroy)
+    if (daemon->spec.kind->destroy && !daemon->crash.signal)
         daemon->spec.kind->destroy(daemon->state);
     release(daemon);
 }

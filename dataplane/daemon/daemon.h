@@ -8,6 +8,7 @@
 #pragma once
 
 #include "common/map.h"
+#include "dataplane/daemon/input_log.h"
 #include "dataplane/daemon/managed.h"
 #include "dataplane/orders.h"
 #include "dataplane/transport/event_log.h"
@@ -50,17 +51,27 @@ struct daemon {
 
     struct daemon_spec spec;
     struct buffer settings;   /* key, value, key, value..., each terminated */
-    struct event_log *inputs; /* set by a follower's feed, else NULL */
+    struct input_log *inputs; /* NULL unless someone follows it */
+    struct buffer readers;    /* in a follower: the lossless ones, as outlets_write() gives them */
     struct buffer *saving;    /* during snapshot() */
     size_t saving_limit;
     bool saving_overflowed;
     char failure[160]; /* from mesh_fail(), in the current call */
+
+    /* Its resident's, and NULL in a follower. */
+    void (*on_failure)(void *owner, const struct mesh_event *event, unsigned tries,
+                       const char *reason);
+    void *owner;
+    struct trail *trail;  /* while it is on probation */
+    struct suspect crash; /* once that has a signal, no more of the kind's code is run */
 };
 
 /* daemon.c */
 struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer *settings,
                              uint64_t seed, uint64_t wall, struct error *error);
 void daemon_destroy(struct daemon *daemon);
+/* Runs a function that calls the kind. A crash is a failure like any other. */
+int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument);
 /* Why the kind's last call gave `status`. */
 const char *daemon_failure(const struct daemon *daemon, int status);
 /* The earliest timer's deadline, or NEVER. */
@@ -78,14 +89,22 @@ static inline struct managed *daemon_managed(struct daemon *daemon)
 struct producer *daemon_admit(struct daemon *daemon, const struct producer *state);
 void daemon_forget(struct daemon *daemon, struct producer *producer);
 void daemon_fire(struct daemon *daemon, unsigned timer, uint64_t wall);
+void daemon_skip_event(struct daemon *daemon, struct producer *producer);
+void daemon_skip_timer(struct daemon *daemon, unsigned timer);
+/* Tells followers of a lossless reader, or with no entry that it has gone. */
+#define READER_WIRE_SIZE 49
+void daemon_log_reader(struct daemon *daemon, uint64_t id, const uint8_t entry[READER_WIRE_SIZE]);
 /*
  * Processes the producer's next events from `records`. Stops early once the output log has grown
- * by `most_bytes`. Fails at a record that is cut short (-EPROTO) or too large (-EMSGSIZE).
+ * by `most_bytes`. Fails at a record that is cut short (-EPROTO) or too large (-EMSGSIZE), and
+ * with -EFAULT if the kind crashes.
  */
 int daemon_process(struct daemon *daemon, struct producer *producer, struct reader *records,
                    size_t most_bytes, uint64_t wall);
-/* Applies one record of another copy's input log. -EILSEQ means that the copies now differ. */
-int daemon_replay(struct daemon *daemon, struct reader *record);
+/* Applies the next record of another copy's input log. -EILSEQ means that the copies now differ. */
+int daemon_replay_next(struct daemon *daemon, struct reader *records, struct error *error);
+/* The input position that a batch of the log leads to. */
+uint64_t inputs_last_position(const struct batch *batch);
 
 /* For snapshots. */
 #define PRODUCER_WIRE_SIZE 33

@@ -5,10 +5,14 @@
 #include "dataplane/daemon/handover.h"
 #include "dataplane/daemon/inlet.h"
 #include "dataplane/daemon/outlet.h"
+#include "dataplane/daemon/protection.h"
 
 #define CHUNK_OVERHEAD (PACKET_OVERHEAD + MESSAGE_HEADER_SIZE + MOVE_KEY_SIZE + CHUNK_HEADER_SIZE)
 
 #define PROGRESS_INTERVAL (100 * MILLISECOND)
+#define UNWRITTEN_MAX                                                           \
+    (8 * MIB) /* of the snapshot, that the target has yet to put in its journal \
+               */
 
 struct departure {
     struct resident *resident;
@@ -24,6 +28,7 @@ struct departure {
     bool handed_over;
     uint64_t state_bytes;
     uint64_t bytes_per_s; /* of the snapshot, or 0 */
+    uint64_t written;     /* by the target, if the daemon is durable */
     uint64_t started_at;
     uint64_t reported_at;
     uint64_t frozen_at;
@@ -153,6 +158,24 @@ static size_t chunk_size(const struct departure *departure)
     return departure->bytes_per_s ? MIN(size, departure->bytes_per_s / 2) : size;
 }
 
+/* Its log has other followers, and so goes on under the same numbers. */
+static void announce_log(struct departure *departure)
+{
+    struct buffer readers = {0};
+    WRITER_ON_STACK(fields, 8);
+
+    write_u64(&fields, departure->feed.sent);
+    outlets_write(departure->resident, &readers);
+    move_send(departure->connection, MOVE_LOG_START, &departure->key, &fields, readers.data,
+              readers.length);
+    buffer_free(&readers);
+}
+
+static bool is_durable(const struct departure *departure)
+{
+    return departure->resident->daemon->spec.ack == ACK_DURABLE;
+}
+
 int departure_start(struct resident *resident, const struct order *order, struct error *error)
 {
     struct host *host = resident->host;
@@ -183,6 +206,8 @@ int departure_start(struct resident *resident, const struct order *order, struct
         resume(resident);
         return error->code;
     }
+    if (resident->protection)
+        announce_log(departure);
     departure->state_bytes = departure->feed.snapshot.size;
     /* A large state takes long to send, and producers should not wait for that. */
     departure->lag_allowed = MAX(departure->lag_allowed, departure->state_bytes / 8);
@@ -213,8 +238,9 @@ enum move_phase departure_phase(const struct departure *departure)
 
 void departure_wake(struct departure *departure)
 {
-    if (departure->phase == MOVE_REPLAY &&
-        departure->feed.cursor.place < departure->feed.inputs.end)
+    if (departure->phase == MOVE_CUTOVER ||
+        (departure->phase == MOVE_REPLAY &&
+         departure->feed.cursor.place < departure->feed.inputs->end))
         connection_request_fill(departure->connection);
 }
 
@@ -244,6 +270,9 @@ static bool send_chunk(struct departure *departure)
         timer_start(&host->timers, &departure->pace, due, on_pace);
         return false;
     }
+    if (is_durable(departure) &&
+        departure->feed.transfer.bytes - departure->written > UNWRITTEN_MAX)
+        return false;
     /* It may have taken what held the daemon back. */
     if (departure->resident->pressure != PRESSURE_NONE)
         resident_stir(departure->resident);
@@ -287,6 +316,15 @@ static void hand_over(struct departure *departure)
     departure->handed_over = true;
 }
 
+/* Its standbys can then go on from where the target starts, and the target's journal has it all. */
+static bool is_drained(const struct departure *departure)
+{
+    const struct protection *protection = departure->resident->protection;
+
+    return !protection || (protection_is_drained(protection) &&
+                           (!is_durable(departure) || !feed_lag(&departure->feed)));
+}
+
 /* Sends one message, and says whether there may be another. */
 static bool send_next(struct departure *departure)
 {
@@ -296,7 +334,7 @@ static bool send_next(struct departure *departure)
         return false;
     if (send_inputs(departure))
         return true;
-    if (departure->phase == MOVE_CUTOVER)
+    if (departure->phase == MOVE_CUTOVER && is_drained(departure))
         hand_over(departure);
     return false;
 }
@@ -374,6 +412,10 @@ void departure_receive(struct host *host, struct connection *connection, const s
         host->counters.drop_foreign_migration++;
     } else if (type == MOVE_RESTORE_COMPLETE && departure->phase == MOVE_RESTORE) {
         on_restored(departure);
+    } else if (type == MOVE_WRITTEN) {
+        uint64_t written = read_u64(body);
+        departure->written = MIN(written, departure->feed.transfer.bytes);
+        connection_request_fill(connection);
     } else if (type == MOVE_REPLAY_COMPLETE && departure->phase >= MOVE_REPLAY) {
         on_replayed(departure, body);
     } else if (type == MOVE_ACTIVATE_ACK && departure->handed_over) {

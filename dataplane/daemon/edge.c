@@ -5,11 +5,9 @@
 #define RETRY_FIRST (200 * MICROSECOND)
 #define RETRY_DOUBLINGS 10
 
-static void connect_edge(struct outlet *edge);
-
 static void on_retry(struct timer *timer)
 {
-    connect_edge(CONTAINER_OF(timer, struct outlet, timer));
+    edge_connect(CONTAINER_OF(timer, struct outlet, timer));
 }
 
 static void retry_later(struct outlet *edge)
@@ -21,11 +19,11 @@ static void retry_later(struct outlet *edge)
     edge->tries = MIN(edge->tries + 1, RETRY_DOUBLINGS);
 }
 
-static void connect_edge(struct outlet *edge)
+void edge_connect(struct outlet *edge)
 {
     struct resident *resident = edge->resident;
 
-    if (edge->flow.connection || resident->state != RESIDENT_SERVING)
+    if (edge->flow.connection || edge->held_until || resident->state != RESIDENT_SERVING)
         return;
     struct connection *connection =
         host_reach(resident->host, edge->route.node_id, edge->route.worker);
@@ -53,7 +51,7 @@ static bool reroute(struct outlet *edge, const struct edge_route *route)
         return false;
     edge->route = *route;
     flow_close(&edge->flow, FLOW_END_DONE, NULL);
-    connect_edge(edge);
+    edge_connect(edge);
     return true;
 }
 
@@ -83,7 +81,7 @@ void edge_create(struct resident *resident, const struct edge_route *route, uint
 
     edge->route = *route;
     edge->lossless = true;
-    connect_edge(edge);
+    outlet_start(edge);
 }
 
 static bool is_listed(const struct outlet *edge, const struct edge_route *routes, size_t count)
@@ -98,7 +96,7 @@ void outlets_set_edges(struct resident *resident, const struct edge_route *route
 {
     TAILQ_FOREACH_MUTABLE(outlet, &resident->outlets, link)
         if (outlet_is_edge(outlet) && !is_listed(outlet, routes, count))
-            outlet_destroy(outlet, FLOW_END_DONE, NULL);
+            outlet_retire(outlet);
     for (size_t i = 0; i < count; i++) {
         struct outlet *edge = outlet_find(resident, routes[i].id);
         if (edge)
@@ -114,5 +112,5 @@ void outlets_connect_edges(struct resident *resident)
 
     TAILQ_FOREACH(outlet, &resident->outlets, link)
         if (outlet_is_edge(outlet))
-            connect_edge(outlet);
+            edge_connect(outlet);
 }

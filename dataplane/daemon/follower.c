@@ -3,21 +3,23 @@
 int feed_start(struct feed *feed, struct daemon *daemon, size_t snapshot_limit, size_t chunk_size,
                struct error *error)
 {
-    INVARIANT(!daemon->inputs);
     *feed = (struct feed){.daemon = daemon, .chunk_size = chunk_size};
     if (snapshot_begin(&feed->snapshot, daemon, SNAPSHOT_MOVE, snapshot_limit, error) < 0)
         return error->code;
     transfer_start(&feed->transfer, daemon->position, feed->snapshot.size, chunk_size);
-    daemon->inputs = &feed->inputs;
+    feed->inputs = input_log_join(daemon, &feed->pin);
+    feed->sent = feed->inputs->head.sequence;
+    feed->cursor = event_log_seek(feed->inputs, feed->sent + 1);
+    feed->start = feed->cursor.place;
+    input_log_keep(daemon, &feed->pin, feed->sent + 1);
     return 0;
 }
 
 void feed_stop(struct feed *feed)
 {
-    if (feed->daemon)
-        feed->daemon->inputs = NULL;
+    if (feed->inputs)
+        input_log_leave(feed->daemon, &feed->pin);
     transfer_free(&feed->transfer);
-    event_log_free(&feed->inputs);
     snapshot_end(&feed->snapshot);
     *feed = (struct feed){.snapshot = feed->snapshot};
 }
@@ -32,15 +34,18 @@ bool feed_next_chunk(struct feed *feed, struct chunk *chunk)
 
 bool feed_next_inputs(struct feed *feed, struct batch *batch)
 {
-    return event_log_next(&feed->inputs, &feed->cursor, batch);
+    if (!event_log_next(feed->inputs, &feed->cursor, batch))
+        return false;
+    feed->sent = batch_last(batch);
+    return true;
 }
 
 bool feed_confirm(struct feed *feed, uint64_t sequence, uint64_t bytes)
 {
-    if (bytes > feed->cursor.place)
+    if (bytes > feed->cursor.place - feed->start || sequence > feed->sent)
         return false;
     feed->replayed = MAX(feed->replayed, bytes);
-    event_log_trim(&feed->inputs, sequence + 1, feed->inputs.end - feed->cursor.place);
+    input_log_keep(feed->daemon, &feed->pin, sequence + 1);
     return true;
 }
 
@@ -77,18 +82,8 @@ int follower_take_inputs(struct follower *follower, const struct batch *batch, u
     if (batch->first != follower->sequence + 1)
         return FAIL(error, -EPROTO, "the input log has a gap");
     while (records.left) {
-        size_t length;
-        const uint8_t *data = record_read(&records, &length);
-        struct reader record = reader_of(data, length);
-        int status = data ? daemon_replay(daemon, &record) : -EPROTO;
-        if (status == -EILSEQ)
-            return FAIL(error, status,
-                        "it is not deterministic: by input %" PRIu64 ", replay gave other outputs "
-                        "than the original did. Fix the kind '%s', or give it the flag "
-                        "MESH_KIND_NONDETERMINISTIC",
-                        daemon->position, daemon->spec.kind->name);
-        if (status < 0)
-            return FAIL(error, status, "the input log is malformed");
+        if (daemon_replay_next(daemon, &records, error) < 0)
+            return error->code;
         event_log_trim(&daemon->outputs, keep_from, daemon->spec.ring_bytes);
     }
     follower->sequence = batch_last(batch);

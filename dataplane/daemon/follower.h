@@ -13,8 +13,11 @@ struct feed {
     struct snapshot snapshot;
     struct transfer transfer;
     size_t chunk_size;
-    struct event_log inputs;
+    struct event_log *inputs;
+    struct log_pin pin;
     struct log_cursor cursor;
+    uint64_t start;    /* the place in the log that the snapshot is at */
+    uint64_t sent;     /* the last record */
     uint64_t replayed; /* bytes of the log that the follower has confirmed */
 };
 
@@ -31,7 +34,7 @@ bool feed_confirm(struct feed *feed, uint64_t sequence, uint64_t bytes);
 /* How many bytes of the log the follower has yet to replay. */
 static inline size_t feed_lag(const struct feed *feed)
 {
-    return feed->inputs.end - feed->replayed;
+    return feed->inputs ? feed->inputs->end - feed->start - feed->replayed : 0;
 }
 
 struct follower {

@@ -3,10 +3,12 @@
 
 #include "common/heap.h"
 #include "dataplane/daemon/arrival.h"
+#include "dataplane/daemon/backer.h"
 #include "dataplane/daemon/checkpoint.h"
 #include "dataplane/daemon/departure.h"
 #include "dataplane/daemon/inlet.h"
 #include "dataplane/daemon/outlet.h"
+#include "dataplane/daemon/standby.h"
 
 /* After this, every node's directory has long had the news. */
 #define FORWARD_LIFETIME (60 * SECOND)
@@ -96,6 +98,8 @@ static void on_flow_request(void *owner, struct connection *connection, uint32_t
         connection_fail(connection, -EPROTO);
     } else if (forward && forward->location.epoch > request->epoch) {
         flow_refuse(connection, id, FLOW_END_MOVED, &forward->location);
+    } else if (!resident && standby_is_waking(host, request->origin)) {
+        flow_refuse(connection, id, FLOW_END_BUSY, NULL);
     } else if (!resident || resident->epoch != request->epoch ||
                resident->daemon->spec.life != request->life) {
         flow_refuse(connection, id, FLOW_END_UNKNOWN, NULL);
@@ -122,9 +126,12 @@ static int on_message(void *owner, struct connection *connection, enum subprotoc
     move_key_read(body, &key);
     if (subprotocol != SUBPROTOCOL_MIGRATION || body->failed)
         return -EPROTO;
-    /* The source is the side that dialed. */
+    /* The source, or the active, is the side that dialed. */
     if (connection->terms->peer.role != ROLE_NODE)
         host->counters.drop_foreign_migration++;
+    else if (type >= FOLLOW_OFFER)
+        (connection->terms->dialed ? backer_receive : standby_receive)(
+            host, connection, &key, (enum follow_message)type, body);
     else if (connection->terms->dialed)
         departure_receive(host, connection, &key, (enum move_message)type, body);
     else
@@ -136,6 +143,7 @@ static bool on_fill(void *owner, struct connection *connection)
 {
     bool more = flows_fill(connection);
 
+    more |= backers_fill(owner, connection);
     return departures_fill(owner, connection) || more;
 }
 
@@ -154,6 +162,8 @@ static void on_closing(void *owner, struct connection *connection)
     flows_close(connection);
     departures_disconnect(owner, connection);
     arrivals_disconnect(owner, connection);
+    backers_disconnect(owner, connection);
+    standbys_disconnect(owner, connection);
 }
 
 static const struct lane_hooks lane_hooks = {
@@ -176,6 +186,7 @@ void host_init(struct host *host)
     lane_init(&host->lane);
     TAILQ_INIT(&host->stirred);
     TAILQ_INIT(&host->departures);
+    TAILQ_INIT(&host->feeding);
     STAILQ_INIT(&host->graves);
 }
 
@@ -189,6 +200,8 @@ void host_free(struct host *host)
     map_free(&residents);
     arrivals_free(host);
     revivals_free(host);
+    standbys_free(host);
+    map_free(&host->scribes);
     lane_free(&host->lane);
     while (!STAILQ_EMPTY(&host->graves))
         dig(&host->gravedigger);

@@ -19,6 +19,7 @@ struct host {
     void (*report)(void *driver, struct order *report);
     /* Only for telling which daemons are busy. May be NULL. */
     uint64_t (*stopwatch)(void);
+    struct trail *trail; /* may be NULL */
 
     struct counters counters;
     struct moment time; /* which the driver keeps current */
@@ -27,13 +28,19 @@ struct host {
     struct map residents; /* by origin */
     struct map arrivals;  /* daemons on their way here, by origin */
     struct map revivals;  /* daemons being restored from a checkpoint, by origin */
+    struct map standbys;  /* by origin */
+    struct map scribes;   /* by their id */
     struct map forwards;  /* where daemons went that left lately, by origin */
     struct map routes;    /* the session to use, by node id */
     TAILQ_HEAD(, resident) stirred;
     TAILQ_HEAD(, departure) departures;
+    TAILQ_HEAD(, backer) feeding;  /* those that have something to send */
     STAILQ_HEAD(, managed) graves; /* freed a little in each turn */
     struct timer gravedigger;
     uint64_t inputs; /* batches and timers so far */
+    uint64_t rounds; /* numbers that have been given out, to tell late answers from current ones */
+    uint64_t poison_second_ends;
+    unsigned poison_reports;
 };
 
 /* The caller has filled in the fields above `counters`, and zeroed the rest. */
@@ -46,7 +53,7 @@ static inline bool host_receive(struct host *host, uint8_t *packet, size_t lengt
     return lane_receive(&host->lane, packet, length, host->time.now);
 }
 
-/* Carries out any order but ORDER_PACKET, and reports it back. */
+/* Carries out any order but ORDER_PACKET, and reports it back, now or later. */
 void host_obey(struct host *host, struct order *order);
 /* Gives the time of the next turn, or NEVER. */
 uint64_t host_turn(struct host *host);

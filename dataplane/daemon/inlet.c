@@ -3,6 +3,8 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "common/text.h"
+#include "dataplane/daemon/poison.h"
+#include "dataplane/daemon/protection.h"
 
 #define EXPIRIES_PER_TURN 256
 
@@ -10,6 +12,10 @@ struct inlet {
     struct flow flow;
     struct resident *resident;
     struct producer *producer;
+    uint64_t released;  /* the position that may be acknowledged */
+    uint64_t opened_at; /* the record that its first acknowledgement waits for */
+    bool greeted;
+    bool pauses;   /* until that rewind */
     bool deferred; /* events were left with the producer, which must be told to rewind */
     TAILQ_ENTRY(inlet) link;
 };
@@ -95,19 +101,42 @@ static void acknowledge(struct inlet *inlet, bool rewind)
 {
     struct flow *flow = &inlet->flow;
 
+    if (UNLIKELY(!inlet->greeted))
+        return;
     if (inlet->resident->pressure == PRESSURE_NONE)
         flow->credit = flow->bytes + FLOW_CREDIT;
-    flow_send_ack(flow, &(struct flow_ack){inlet->producer->position, flow->credit, rewind});
+    flow_send_ack(flow, &(struct flow_ack){inlet->released, flow->credit, rewind});
 }
 
 static bool on_fill(struct flow *flow)
 {
     struct inlet *inlet = CONTAINER_OF(flow, struct inlet, flow);
-    bool rewind = inlet->deferred && inlet->resident->pressure == PRESSURE_NONE;
+    bool rewind = inlet->deferred && inlet->resident->pressure == PRESSURE_NONE &&
+                  inlet->released == inlet->producer->position;
 
     inlet->deferred &= !rewind;
+    inlet->pauses &= !rewind;
     acknowledge(inlet, rewind);
     return false;
+}
+
+/* It stops after one that is set aside, so that this much stands if the next crashes the daemon
+ * too. */
+static int process_around_poison(struct inlet *inlet, struct reader *records)
+{
+    struct resident *resident = inlet->resident;
+    struct reader clear =
+        reader_of(records->at, poison_clear_bytes(resident, inlet->producer, *records));
+
+    if (!clear.left) {
+        poison_skip_event(resident, inlet->producer, records);
+        inlet->deferred = inlet->pauses = true;
+        return 0;
+    }
+    int status = daemon_process(resident->daemon, inlet->producer, &clear, REVIEW_BYTES,
+                                resident->host->time.wall);
+    read_span(records, (size_t)(clear.at - records->at));
+    return status;
 }
 
 static int process(struct inlet *inlet, struct reader *records)
@@ -119,8 +148,13 @@ static int process(struct inlet *inlet, struct reader *records)
     uint64_t started_at = resident_start_timing(resident);
     int status = 0;
 
-    while (status == 0 && records->left && resident->pressure != PRESSURE_FULL) {
-        status = daemon_process(daemon, inlet->producer, records, REVIEW_BYTES, host->time.wall);
+    while (status == 0 && records->left && resident->pressure != PRESSURE_FULL && !inlet->pauses) {
+        status =
+            UNLIKELY(resident->set_aside.length)
+                ? process_around_poison(inlet, records)
+                : daemon_process(daemon, inlet->producer, records, REVIEW_BYTES, host->time.wall);
+        if (UNLIKELY(daemon->crash.signal))
+            resident_freeze(resident);
         if (UNLIKELY(daemon->outputs.end - resident->reviewed >= REVIEW_BYTES ||
                      resident->departure || resident->checkpoint))
             resident_review(resident);
@@ -131,8 +165,12 @@ static int process(struct inlet *inlet, struct reader *records)
         inlet->deferred = true;
         host->counters.batches_deferred++;
     }
+    if (!resident_holds(resident))
+        inlet->released = inlet->producer->position;
+    else if (daemon->events != before)
+        protection_mark(resident->protection, inlet->producer);
     resident_stir(resident);
-    return status;
+    return UNLIKELY(daemon->crash.signal) ? 0 : status;
 }
 
 /* One comparison deduplicates a whole batch. */
@@ -226,13 +264,45 @@ void inlet_open(struct resident *resident, struct connection *connection, uint32
         return;
     }
     struct inlet *inlet = NEW(struct inlet);
-    *inlet = (struct inlet){.flow.handlers = &handlers, .resident = resident, .producer = producer};
+    *inlet = (struct inlet){.flow.handlers = &handlers,
+                            .resident = resident,
+                            .producer = producer,
+                            .released = producer->position,
+                            .opened_at = resident_admit_newcomer(resident)};
+    inlet->greeted = !inlet->opened_at;
     producer->inlet = inlet;
     TAILQ_INSERT_TAIL(&resident->inlets, inlet, link);
     resident->inlet_count++;
     flow_accept(&inlet->flow, connection, id);
     acknowledge(inlet, true);
     resident_stir(resident);
+}
+
+void inlet_release(struct resident *resident, uint64_t id, uint64_t record, uint64_t position)
+{
+    const struct producer *producer = map_get(&resident->daemon->producers, id);
+    struct inlet *inlet = producer ? producer->inlet : NULL;
+
+    /* A mark from before the inlet may be of another producer under the same id. */
+    if (!inlet || record <= inlet->opened_at)
+        return;
+    inlet->released = position;
+    flow_wake(&inlet->flow);
+}
+
+bool inlets_greet(struct resident *resident, uint64_t record)
+{
+    struct inlet *inlet;
+    bool waits = false;
+
+    TAILQ_FOREACH(inlet, &resident->inlets, link) {
+        if (!inlet->greeted && inlet->opened_at <= record) {
+            inlet->greeted = true;
+            acknowledge(inlet, true);
+        }
+        waits |= !inlet->greeted;
+    }
+    return waits;
 }
 
 void inlets_wake(struct resident *resident)

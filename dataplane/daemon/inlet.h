@@ -9,6 +9,11 @@ void inlet_open(struct resident *resident, struct connection *connection, uint32
 /* Starts the expiry of the producers that a daemon arrives with. */
 void inlets_adopt_producers(struct resident *resident);
 void inlets_watch_expiry(struct resident *resident);
+/* For a daemon that holds its acknowledgements: the log is committed up to `record`. */
+void inlet_release(struct resident *resident, uint64_t producer, uint64_t record,
+                   uint64_t position);
+/* Says whether any still waits. */
+bool inlets_greet(struct resident *resident, uint64_t record);
 /* Has every inlet send fresh credit. */
 void inlets_wake(struct resident *resident);
 void inlets_announce_move(struct resident *resident, const struct location *target);

@@ -20,6 +20,41 @@ void inspect_horizon(const struct daemon *daemon, struct order *order)
     }
 }
 
+/* The parent hash of the output after `sequence`, which the ring has. */
+static uint64_t hash_after(struct event_log *outputs, uint64_t sequence)
+{
+    struct log_cursor cursor = event_log_seek(outputs, sequence + 1);
+    struct batch batch;
+    size_t length;
+
+    if (!event_log_next(outputs, &cursor, &batch))
+        return outputs->head.hash;
+    struct chain chain = {outputs->head.origin, batch.first - 1, batch.parent_hash};
+    while (chain.sequence < sequence) {
+        const uint8_t *data = record_read(&batch.records, &length);
+        chain_extend(&chain, batch.horizon, data, length);
+    }
+    return chain.hash;
+}
+
+void inspect_chain(struct daemon *daemon, struct order *order)
+{
+    struct event_log *outputs = &daemon->outputs;
+    uint64_t oldest = event_log_oldest(outputs);
+    uint64_t from = order->range.from = order->range.from ?: oldest;
+    uint64_t to = order->range.to = order->range.to ?: outputs->head.sequence;
+
+    if (from < oldest || to > outputs->head.sequence || from > to + 1) {
+        error_format(&order->error, -ENOENT,
+                     "'%s' has outputs %" PRIu64 " to %" PRIu64 " in its ring, and not %" PRIu64
+                     " to %" PRIu64,
+                     daemon->spec.name, oldest, outputs->head.sequence, from, to);
+        return;
+    }
+    order->range.from_hash = hash_after(outputs, from - 1);
+    order->range.to_hash = hash_after(outputs, to);
+}
+
 void inspect_counters(struct host *host, struct order *order)
 {
     buffer_append(&order->data, &host->counters, sizeof(host->counters));

@@ -19,7 +19,7 @@ static int check(const struct kinds *kinds, const struct mesh_kind *kind, struct
         return FAIL(error, -ENOSYS,
                     "it was built for plugin ABI %u, and this node has %d: rebuild it", kind->abi,
                     MESH_ABI_VERSION);
-    if (kind->flags & ~MESH_KIND_NONDETERMINISTIC)
+    if (kind->flags & ~(MESH_KIND_NONDETERMINISTIC | MESH_KIND_RETRY))
         return FAIL(error, -ENOSYS, "it has flags of a later release: upgrade this node");
     if (!kind->name)
         return FAIL(error, -EINVAL, "its kind has no name");

@@ -26,7 +26,8 @@ bool managed_destroy_some(struct managed *managed)
     INVARIANT(LIST_EMPTY(&managed->scans));
     if (!arena_free_some(&managed->arena) || !hash_index_free_some(&managed->index))
         return false;
-    buffer_free(&managed->tombstones);
+    change_base_drop(&managed->checkpointed);
+    INVARIANT(LIST_EMPTY(&managed->bases));
     free(managed);
     return true;
 }
@@ -178,14 +179,16 @@ int managed_write(struct managed *managed, const void *key, size_t key_length, s
 
 static void note_tombstone(struct managed *managed, const void *key, size_t length)
 {
-    if (managed->tombstones.length + length > TOMBSTONES_MAX) {
-        buffer_free(&managed->tombstones);
-        managed->base = 0;
-        return;
+    for (struct change_base *base = LIST_FIRST(&managed->bases), *next; base; base = next) {
+        next = LIST_NEXT(base, link);
+        if (base->tombstones.length + length > TOMBSTONES_MAX) {
+            change_base_drop(base);
+            continue;
+        }
+        struct writer writer = buffer_extend(&base->tombstones, 4 + length);
+        write_u32(&writer, (uint32_t)length);
+        write_bytes(&writer, key, length);
     }
-    struct writer writer = buffer_extend(&managed->tombstones, 4 + length);
-    write_u32(&writer, (uint32_t)length);
-    write_bytes(&writer, key, length);
 }
 
 int managed_delete(struct managed *managed, const void *key, size_t length)
@@ -197,8 +200,7 @@ int managed_delete(struct managed *managed, const void *key, size_t length)
         return -ENOENT;
     struct record *record = slot->record;
     before_change(managed, slot);
-    if (managed->base)
-        note_tombstone(managed, key, length);
+    note_tombstone(managed, key, length);
     managed->count--;
     managed->bytes -= length + record->value_length;
     hash_index_remove(&managed->index, slot);
@@ -283,9 +285,18 @@ void scan_end(struct scan *scan)
     scan->running = false;
 }
 
-void managed_set_base(struct managed *managed, const struct scan *scan)
+void change_base_set(struct change_base *base, struct managed *managed, const struct scan *scan)
 {
-    managed->base = scan->generation;
-    managed->base_count = managed->count;
-    buffer_free(&managed->tombstones);
+    change_base_drop(base);
+    base->generation = scan->generation;
+    base->count = managed->count;
+    LIST_INSERT_HEAD(&managed->bases, base, link);
+}
+
+void change_base_drop(struct change_base *base)
+{
+    if (base->generation)
+        LIST_REMOVE(base, link);
+    base->generation = 0;
+    buffer_free(&base->tombstones);
 }

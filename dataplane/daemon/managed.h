@@ -21,6 +21,14 @@ struct scan {
     LIST_ENTRY(scan) link;
 };
 
+/* Tracks what has changed since a scan began, for a later one. All zeros tracks nothing. */
+struct change_base {
+    uint32_t generation;
+    uint64_t count;           /* of records then */
+    struct buffer tombstones; /* keys deleted since, each after a u32 length */
+    LIST_ENTRY(change_base) link;
+};
+
 #define EXPECTED_MAX 64
 
 struct managed {
@@ -33,9 +41,8 @@ struct managed {
     uint32_t generation;
     LIST_HEAD(, scan) scans;
 
-    uint32_t base;            /* the generation that changes are tracked since, or 0 */
-    uint64_t base_count;      /* of records then */
-    struct buffer tombstones; /* keys deleted since, each after a u32 length */
+    LIST_HEAD(, change_base) bases;
+    struct change_base checkpointed;
     STAILQ_ENTRY(managed) grave_link;
 
     size_t expected_count;
@@ -72,5 +79,5 @@ void scan_begin(struct managed *managed, struct scan *scan);
 /* Takes the next few records. */
 void scan_advance(const struct managed *managed, struct scan *scan);
 void scan_end(struct scan *scan);
-/* Tracks changes from the start of that scan on, for a later one. */
-void managed_set_base(struct managed *managed, const struct scan *scan);
+void change_base_set(struct change_base *base, struct managed *managed, const struct scan *scan);
+void change_base_drop(struct change_base *base);

@@ -7,6 +7,10 @@
 #include "dataplane/daemon/departure.h"
 #include "dataplane/daemon/inspect.h"
 #include "dataplane/daemon/outlet.h"
+#include "dataplane/daemon/poison.h"
+#include "dataplane/daemon/protection.h"
+#include "dataplane/daemon/scribe.h"
+#include "dataplane/daemon/standby.h"
 
 static void set_route(struct host *host, const struct order *order)
 {
@@ -27,14 +31,21 @@ static void spawn(struct host *host, struct order *order)
         resident_create(host, daemon, order->key.epoch);
 }
 
-/* An order for another epoch than the daemon's is late, and is not carried out. */
-static void obey_for_daemon(struct host *host, struct order *order)
+/* What these say of the daemon must not be something that a failover could take back. */
+static bool waits_for_commit(const struct order *order)
+{
+    return !order->error.code && (order->type == ORDER_AWAIT || order->type == ORDER_CHAIN ||
+                                  order->type == ORDER_CHECKPOINT_BEGIN);
+}
+
+/* An order for another epoch than the daemon's is late. Says whether the order has been kept. */
+static bool obey_for_daemon(struct host *host, struct order *order)
 {
     struct resident *resident = map_get(&host->residents, order->key.origin);
 
     if (!resident || resident->epoch != order->key.epoch) {
         error_format(&order->error, -ENOENT, "it is not on worker %u", host->worker);
-        return;
+        return false;
     }
     switch (order->type) {
     case ORDER_CONFIRM:
@@ -43,6 +54,17 @@ static void obey_for_daemon(struct host *host, struct order *order)
         break;
     case ORDER_REMOVE:
         resident_destroy(resident);
+        return false;
+    case ORDER_SET_ASIDE:
+        poison_obey(resident, order);
+        break;
+    case ORDER_PROTECT:
+        protection_obey(resident->protection, order);
+        break;
+    case ORDER_AWAIT:
+        break;
+    case ORDER_CHAIN:
+        inspect_chain(resident->daemon, order);
         break;
     case ORDER_SET_EDGES:
         outlets_set_edges(resident, ORDER_ITEMS(order, struct edge_route),
@@ -67,7 +89,12 @@ static void obey_for_daemon(struct host *host, struct order *order)
         break;
     default:
         departure_obey(resident, order);
+        return false;
     }
+    if (!resident->protection || !waits_for_commit(order))
+        return false;
+    protection_await(resident->protection, order);
+    return true;
 }
 
 void host_obey(struct host *host, struct order *order)
@@ -111,8 +138,20 @@ void host_obey(struct host *host, struct order *order)
     case ORDER_MOVE_CANCEL:
         arrival_cancel(host, &order->key);
         break;
+    case ORDER_JOURNAL_WRITTEN:
+        scribe_on_written(host, order);
+        break;
+    case ORDER_STAND_BY:
+    case ORDER_STAND_DOWN:
+    case ORDER_RECALL:
+    case ORDER_STANDING:
+    case ORDER_PROMOTE:
+        if (standby_obey(host, order))
+            return;
+        break;
     default:
-        obey_for_daemon(host, order);
+        if (obey_for_daemon(host, order))
+            return;
     }
     host->report(host->output.driver, order);
 }

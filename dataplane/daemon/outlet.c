@@ -1,8 +1,7 @@
 #include "dataplane/daemon/outlet.h"
 
 #include "common/heap.h"
-
-#define OUTLET_WIRE_SIZE 49
+#include "dataplane/daemon/protection.h"
 
 struct outlet *outlet_create(struct resident *resident, const struct flow_handlers *handlers,
                              uint64_t id, uint64_t position)
@@ -40,6 +39,63 @@ void outlet_destroy(struct outlet *outlet, enum flow_end reason, const struct lo
     free(outlet);
 }
 
+static void write_outlet(struct writer *writer, const struct outlet *outlet)
+{
+    write_u64(writer, outlet->route.id);
+    write_u64(writer, outlet->position);
+    write_u64(writer, outlet->route.origin);
+    write_u64(writer, outlet->route.epoch);
+    write_u64(writer, outlet->route.life);
+    write_u64(writer, outlet->route.node_id);
+    write_u8(writer, (uint8_t)outlet->route.worker);
+}
+
+static void greet(struct outlet *outlet)
+{
+    outlet->held_until = 0;
+    if (outlet_is_edge(outlet))
+        edge_connect(outlet);
+    else if (outlet->flow.connection)
+        flow_send_ack(&outlet->flow, &(struct flow_ack){.position = outlet->position});
+}
+
+void outlet_start(struct outlet *outlet)
+{
+    struct resident *resident = outlet->resident;
+    WRITER_ON_STACK(entry, READER_WIRE_SIZE);
+
+    if (outlet->lossless && resident->protection) {
+        write_outlet(&entry, outlet);
+        daemon_log_reader(resident->daemon, outlet->route.id, entry.start);
+        resident_stir(resident);
+    }
+    outlet->held_until = resident_admit_newcomer(resident);
+    if (!outlet->held_until)
+        greet(outlet);
+}
+
+bool outlets_greet(struct resident *resident, uint64_t record)
+{
+    struct outlet *outlet;
+    bool waits = false;
+
+    TAILQ_FOREACH(outlet, &resident->outlets, link) {
+        if (outlet->held_until && outlet->held_until <= record)
+            greet(outlet);
+        waits |= outlet->held_until != 0;
+    }
+    return waits;
+}
+
+void outlet_retire(struct outlet *outlet)
+{
+    struct resident *resident = outlet->resident;
+
+    if (outlet->lossless && resident->protection && resident->state != RESIDENT_FROZEN)
+        daemon_log_reader(resident->daemon, outlet->route.id, NULL);
+    outlet_destroy(outlet, FLOW_END_DONE, NULL);
+}
+
 int outlet_on_ack(struct flow *flow, const struct flow_ack *ack)
 {
     struct outlet *outlet = CONTAINER_OF(flow, struct outlet, flow);
@@ -62,7 +118,8 @@ bool outlet_on_fill(struct flow *flow)
 {
     struct outlet *outlet = CONTAINER_OF(flow, struct outlet, flow);
 
-    return flow_send_next(flow, &outlet->resident->daemon->outputs, &outlet->cursor);
+    return outlet->cursor.place < outlet->resident->released && !outlet->held_until &&
+           flow_send_next(flow, &outlet->resident->daemon->outputs, &outlet->cursor);
 }
 
 uint64_t outlets_oldest_needed(const struct resident *resident)
@@ -86,9 +143,20 @@ unsigned outlets_count_subscribers(const struct resident *resident)
     return count;
 }
 
+uint64_t outlets_count_unread(const struct resident *resident)
+{
+    uint64_t last = resident->daemon->outputs.head.sequence;
+    uint64_t slowest = last;
+    const struct outlet *outlet;
+
+    TAILQ_FOREACH(outlet, &resident->outlets, link)
+        slowest = MIN(slowest, outlet->position);
+    return last - slowest;
+}
+
 void outlets_wake(struct resident *resident)
 {
-    uint64_t end = resident->daemon->outputs.end;
+    uint64_t end = MIN(resident->daemon->outputs.end, resident->released);
     struct outlet *outlet;
 
     TAILQ_FOREACH(outlet, &resident->outlets, link)
@@ -118,14 +186,8 @@ void outlets_write(const struct resident *resident, struct buffer *buffer)
     TAILQ_FOREACH(outlet, &resident->outlets, link) {
         if (!outlet->lossless)
             continue;
-        struct writer writer = buffer_extend(buffer, OUTLET_WIRE_SIZE);
-        write_u64(&writer, outlet->route.id);
-        write_u64(&writer, outlet->position);
-        write_u64(&writer, outlet->route.origin);
-        write_u64(&writer, outlet->route.epoch);
-        write_u64(&writer, outlet->route.life);
-        write_u64(&writer, outlet->route.node_id);
-        write_u8(&writer, (uint8_t)outlet->route.worker);
+        struct writer writer = buffer_extend(buffer, READER_WIRE_SIZE);
+        write_outlet(&writer, outlet);
     }
 }
 
@@ -141,6 +203,8 @@ bool outlets_read(struct resident *resident, struct reader *reader)
         route.worker = read_u8(reader);
         if (reader->failed)
             return false;
+        /* A standby's positions are old, and what has left the ring since had been read. */
+        position = MAX(position, event_log_oldest(&resident->daemon->outputs) - 1);
         if (route.origin)
             edge_create(resident, &route, position);
         else

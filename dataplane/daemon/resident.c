@@ -5,6 +5,8 @@
 #include "dataplane/daemon/departure.h"
 #include "dataplane/daemon/inlet.h"
 #include "dataplane/daemon/outlet.h"
+#include "dataplane/daemon/poison.h"
+#include "dataplane/daemon/protection.h"
 
 /* What a ring may hold beyond its size, so that events sent on credit are seldom refused. */
 #define RING_OVERDRAFT (4 * MIB)
@@ -22,6 +24,12 @@ struct resident *resident_create(struct host *host, struct daemon *daemon, uint6
     TAILQ_INIT(&resident->inlets);
     TAILQ_INIT(&resident->idle);
     TAILQ_INIT(&resident->outlets);
+    resident->released = UINT64_MAX;
+    daemon->on_failure = poison_on_failure;
+    daemon->owner = resident;
+    buffer_free(&daemon->readers);
+    if (daemon->spec.is_protected)
+        protection_create(resident);
     inlets_adopt_producers(resident);
     map_put(&host->residents, resident_origin(resident), resident);
     return resident;
@@ -34,6 +42,8 @@ void resident_destroy(struct resident *resident)
     departure_discard(resident);
     checkpoint_discard(resident);
     resident_dismiss(resident, NULL);
+    protection_destroy(resident->protection);
+    buffer_free(&resident->set_aside);
     timer_stop(&host->timers, &resident->alarm);
     timer_stop(&host->timers, &resident->expiry);
     if (resident->stirred)
@@ -45,6 +55,8 @@ void resident_destroy(struct resident *resident)
 
 void resident_serve(struct resident *resident)
 {
+    if (resident->daemon->crash.signal)
+        return;
     resident->state = RESIDENT_SERVING;
     resident_review(resident);
     inlets_watch_expiry(resident);
@@ -79,13 +91,15 @@ static enum pressure trim_ring(struct resident *resident)
     struct event_log *outputs = &resident->daemon->outputs;
     size_t ring_bytes = resident->daemon->spec.ring_bytes;
     uint64_t for_readers = outlets_oldest_needed(resident);
-    uint64_t for_move =
+    uint64_t for_followers =
         resident->departure ? departure_oldest_needed(resident->departure) : UINT64_MAX;
 
-    if (!event_log_trim(outputs, MIN(for_readers, for_move), ring_bytes))
+    if (UNLIKELY(resident->protection))
+        for_followers = MIN(for_followers, protection_oldest_needed(resident->protection));
+    if (!event_log_trim(outputs, MIN(for_readers, for_followers), ring_bytes))
         return PRESSURE_NONE;
     size_t excess = event_log_size(outputs) - ring_bytes;
-    if (for_move < for_readers)
+    if (for_followers < for_readers)
         return pressure_of_backlog(excess, INPUT_LOG_MAX / 2);
     return excess > RING_OVERDRAFT ? PRESSURE_FULL : PRESSURE_HIGH;
 }
@@ -101,6 +115,8 @@ void resident_review(struct resident *resident)
     if (UNLIKELY(resident->checkpoint))
         pressure = MAX(pressure, pressure_of_backlog(snapshot_backlog(resident->checkpoint),
                                                      INPUT_LOG_MAX / 2));
+    if (UNLIKELY(resident->protection))
+        pressure = MAX(pressure, protection_pressure(resident->protection));
     if (pressure == PRESSURE_NONE && resident->pressure != PRESSURE_NONE)
         inlets_wake(resident);
     resident->pressure = pressure;
@@ -114,11 +130,14 @@ static void on_alarm(struct timer *alarm)
     unsigned timer;
 
     if (resident->pressure == PRESSURE_NONE &&
-        daemon_next_timer(daemon, &timer) <= MAX(wall, daemon->time)) {
+        daemon_next_timer(daemon, &timer) <= MAX(wall, daemon->time) &&
+        !poison_skip_timer(resident, timer)) {
         uint64_t started_at = resident_start_timing(resident);
         daemon_fire(daemon, timer, wall);
         resident_stop_timing(resident, started_at);
     }
+    if (daemon->crash.signal)
+        resident_freeze(resident);
     resident_stir(resident);
 }
 
@@ -139,9 +158,22 @@ static void set_alarm(struct resident *resident)
 
 void resident_settle(struct resident *resident)
 {
+    struct daemon *daemon = resident->daemon;
+
+    /* Before the lane's turn, so nothing that the kind did in its last call ever leaves. */
+    if (UNLIKELY(daemon->crash.signal)) {
+        poison_on_crash(resident);
+        return;
+    }
+    if (UNLIKELY(daemon->trail) && resident->host->time.now >= resident->probation_ends)
+        daemon->trail = NULL;
+    if (UNLIKELY(resident->protection)) {
+        protection_release(resident->protection);
+        protection_wake(resident->protection);
+    }
     resident_review(resident);
     outlets_wake(resident);
-    if (resident->daemon->spec.kind->on_timer)
+    if (daemon->spec.kind->on_timer)
         set_alarm(resident);
     if (UNLIKELY(resident->departure))
         departure_wake(resident->departure);
@@ -166,5 +198,8 @@ void resident_inspect(const struct resident *resident, struct daemon_status *sta
     status->state_bytes = daemon->managed ? daemon->managed->bytes : 0;
     status->state_charged_bytes = managed_charge(daemon->managed);
     status->snapshot_bytes = daemon_snapshot_size(daemon, true);
+    status->unread_outputs = outlets_count_unread(resident);
+    if (resident->protection)
+        protection_inspect(resident->protection, status);
     status->held_back = resident->state == RESIDENT_SERVING && resident->pressure != PRESSURE_NONE;
 }

@@ -42,6 +42,10 @@ struct resident {
     TAILQ_HEAD(, outlet) outlets;
     unsigned inlet_count;
     unsigned outlet_count;
+    struct protection *protection;
+    uint64_t released;       /* the place up to which the outputs may be read */
+    struct buffer set_aside; /* of struct suspect */
+    uint64_t probation_ends;
     struct departure *departure;
     struct snapshot *checkpoint; /* that the control core is reading */
     uint64_t checkpoint_id;

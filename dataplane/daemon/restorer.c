@@ -20,8 +20,7 @@ static int take_head(struct restorer *restorer, struct reader *unit, struct erro
     if (head->opaque_size > restorer->limit ||
         head->managed_count > restorer->limit / CHANGE_HEADER_SIZE)
         return FAIL(error, -ENOSPC, "the snapshot is over this node's max_snapshot_bytes");
-    if (head->scope > SNAPSHOT_CHANGES ||
-        (head->scope == SNAPSHOT_CHANGES) != (restorer->snapshots > 0) ||
+    if (head->scope > SNAPSHOT_SYNC || scope_is_changes(head->scope) != (restorer->snapshots > 0) ||
         (is_adopting(restorer) && (!restorer->may_adopt || head->ring_size)) ||
         (head->opaque_size && !daemon->spec.kind->restore) || head->chain.sequence > INT64_MAX)
         return FAIL(error, -EINVAL, MALFORMED ", or is another daemon's");
@@ -31,10 +30,10 @@ static int take_head(struct restorer *restorer, struct reader *unit, struct erro
     restorer->has_head = true;
     restorer->opaque.length = 0;
     map_free_all(&daemon->producers);
-    if (head->scope == SNAPSHOT_CHANGES)
+    if (scope_is_changes(head->scope))
         return 0;
     /* Whatever create() or an evicted snapshot put there gives way. */
-    struct chain genesis = chain_genesis(daemon->outputs.head.origin, 0);
+    struct chain genesis = chain_genesis(daemon->outputs.head.origin, daemon->spec.sentinel);
     event_log_free(&daemon->outputs);
     daemon->outputs.head = genesis;
     managed_destroy(daemon->managed);
@@ -54,7 +53,14 @@ static bool take_batch(struct restorer *restorer, struct reader *unit)
     if (unit->left > restorer->head.ring_size)
         return false;
     restorer->head.ring_size -= unit->left;
-    if (!batch_read(unit, &batch) || (log->oldest && batch.first != log->head.sequence + 1))
+    if (!batch_read(unit, &batch))
+        return false;
+    /* The active's ring has gone round since the last sync, so nobody needs what came before. */
+    if (restorer->head.scope == SNAPSHOT_SYNC && batch.first > log->head.sequence + 1) {
+        event_log_free(log);
+        log->head.origin = restorer->head.chain.origin;
+    }
+    if (log->oldest && batch.first != log->head.sequence + 1)
         return false;
     event_log_add_batch(log, &batch);
     return true;
@@ -170,7 +176,7 @@ static void take_history(struct daemon *daemon, const struct snapshot_head *head
 {
     daemon->outputs.head = head->chain;
     daemon->outputs.horizon = head->horizon;
-    daemon->life_start = head->scope == SNAPSHOT_MOVE ? head->life_start : head->chain.sequence;
+    daemon->life_start = scope_has_ring(head->scope) ? head->life_start : head->chain.sequence;
     daemon->position = head->position;
     daemon->random = head->random;
     daemon->events = head->events;
@@ -181,7 +187,6 @@ static void take_history(struct daemon *daemon, const struct snapshot_head *head
 int restorer_finish(struct restorer *restorer, bool last, struct error *error)
 {
     struct daemon *daemon = restorer->daemon;
-    const struct mesh_kind *kind = daemon->spec.kind;
 
     if (!is_whole(restorer))
         return FAIL(error, -EINVAL, "the snapshot is cut short");
@@ -189,16 +194,28 @@ int restorer_finish(struct restorer *restorer, bool last, struct error *error)
         return FAIL(error, -ENOSPC, "the snapshot's state is over the daemon's memory limit");
     restorer->has_head = false;
     restorer->snapshots++;
-    if (!last)
-        return 0;
+    return last ? restorer_conclude(restorer, error) : 0;
+}
+
+static int call_restore(struct daemon *daemon, void *argument)
+{
+    const struct buffer *opaque = argument;
+
+    return daemon->spec.kind->restore(&daemon->context, daemon->state, opaque->data,
+                                      opaque->length);
+}
+
+int restorer_conclude(struct restorer *restorer, struct error *error)
+{
+    struct daemon *daemon = restorer->daemon;
+
     if (daemon->managed)
         daemon->managed->limit = daemon->spec.memory_bytes;
     daemon->time = restorer->head.time;
     daemon->failure[0] = '\0';
     buffer_reserve(&restorer->opaque, 1);
-    int status = kind->restore ? kind->restore(&daemon->context, daemon->state,
-                                               restorer->opaque.data, restorer->opaque.length)
-                               : 0;
+    int status =
+        daemon->spec.kind->restore ? daemon_call(daemon, call_restore, &restorer->opaque) : 0;
     if (status < 0)
         return FAIL(error, -EIO, "its restore() failed: %s", daemon_failure(daemon, status));
     /* Last, so that what create() and restore() did with timers and random numbers is undone. */

@@ -31,6 +31,11 @@ static void take_record(struct scan *scan, const struct record *record)
                  record_value(record), record->value_length);
 }
 
+static int call_snapshot(struct daemon *daemon, void *argument)
+{
+    return daemon->spec.kind->snapshot(&daemon->context, daemon->state);
+}
+
 static int save_opaque(struct snapshot *snapshot, size_t limit, struct error *error)
 {
     struct daemon *daemon = snapshot->daemon;
@@ -43,7 +48,7 @@ static int save_opaque(struct snapshot *snapshot, size_t limit, struct error *er
         daemon->saving = &snapshot->opaque;
         daemon->saving_limit = limit - snapshot->size;
         daemon->failure[0] = '\0';
-        status = kind->snapshot(&daemon->context, daemon->state);
+        status = daemon_call(daemon, call_snapshot, NULL);
         daemon->saving = NULL;
         daemon->random = random; /* a snapshot is no input, so it must change nothing */
     }
@@ -86,22 +91,22 @@ static void write_head(struct snapshot *snapshot, uint64_t ring_size)
 }
 
 /* Deletions come first, since a key may have been deleted and then put again. */
-static void begin_scan(struct snapshot *snapshot, struct managed *managed)
+static void begin_scan(struct snapshot *snapshot, struct managed *managed, struct change_base *base)
 {
-    struct reader tombstones = reader_of(managed->tombstones.data, managed->tombstones.length);
     size_t length;
 
     snapshot->scan.take = take_record;
-    if (snapshot->scope == SNAPSHOT_CHANGES) {
-        snapshot->scan.since = managed->base;
+    if (scope_is_changes(snapshot->scope)) {
+        struct reader tombstones = reader_of(base->tombstones.data, base->tombstones.length);
+        snapshot->scan.since = base->generation;
         while (tombstones.left) {
             const uint8_t *key = record_read(&tombstones, &length);
             write_change(snapshot, key, (uint32_t)length, NULL, CHANGE_DELETES);
         }
     }
     scan_begin(managed, &snapshot->scan);
-    if (snapshot->scope != SNAPSHOT_MOVE)
-        managed_set_base(managed, &snapshot->scan);
+    if (base)
+        change_base_set(base, managed, &snapshot->scan);
 }
 
 uint64_t daemon_snapshot_size(const struct daemon *daemon, bool with_ring)
@@ -117,33 +122,70 @@ uint64_t daemon_snapshot_size(const struct daemon *daemon, bool with_ring)
  * Deletions could take a snapshot of changes past a limit that the whole is within. And changes
  * come in hash order, which is slow to add to an index that was sized for far fewer.
  */
-static bool may_take_changes(const struct managed *managed, uint64_t room)
+static bool may_take_changes(const struct managed *managed, const struct change_base *base,
+                             uint64_t room)
 {
-    return managed && managed->base && 2 * managed->tombstones.length <= room &&
-           managed->count <= 2 * managed->base_count + GROWTH_IGNORED;
+    return managed && base->generation && 2 * base->tombstones.length <= room &&
+           managed->count <= 2 * base->count + GROWTH_IGNORED;
+}
+
+static int prepare(struct snapshot *snapshot, struct daemon *daemon, enum snapshot_scope scope,
+                   size_t limit, struct error *error)
+{
+    *snapshot = (struct snapshot){
+        .daemon = daemon,
+        .scope = scope,
+        .size = daemon_snapshot_size(daemon, scope_has_ring(scope)),
+        .ring_end = daemon->outputs.end,
+        .ring_next = UINT64_MAX,
+    };
+    return save_opaque(snapshot, limit, error);
+}
+
+/* `ring_from` is where a batch starts, or before the oldest. */
+static void begin(struct snapshot *snapshot, struct change_base *base, uint64_t ring_from)
+{
+    struct daemon *daemon = snapshot->daemon;
+    struct event_log *outputs = &daemon->outputs;
+    uint64_t ring_size = 0;
+
+    event_log_seal(outputs);
+    if (scope_has_ring(snapshot->scope)) {
+        snapshot->ring = event_log_seek(outputs, ring_from);
+        ring_size = outputs->end - snapshot->ring.place;
+    }
+    if (ring_size)
+        snapshot->ring_next = MAX(ring_from, event_log_oldest(outputs));
+    write_head(snapshot, ring_size);
+    if (daemon->managed)
+        begin_scan(snapshot, daemon->managed, base);
 }
 
 int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapshot_scope scope,
                    size_t limit, struct error *error)
 {
-    struct event_log *outputs = &daemon->outputs;
-    uint64_t ring_size = scope == SNAPSHOT_MOVE ? event_log_size(outputs) : 0;
+    struct managed *managed = daemon->managed;
+    struct change_base *base = managed && scope != SNAPSHOT_MOVE ? &managed->checkpointed : NULL;
 
-    *snapshot = (struct snapshot){
-        .daemon = daemon,
-        .scope = scope,
-        .size = daemon_snapshot_size(daemon, scope == SNAPSHOT_MOVE),
-        .ring_end = outputs->end,
-        .ring_next = ring_size ? event_log_oldest(outputs) : UINT64_MAX,
-    };
-    if (save_opaque(snapshot, limit, error) < 0)
+    if (prepare(snapshot, daemon, scope, limit, error) < 0)
         return error->code;
-    if (scope == SNAPSHOT_CHANGES && !may_take_changes(daemon->managed, limit - snapshot->size))
+    if (scope == SNAPSHOT_CHANGES && !may_take_changes(managed, base, limit - snapshot->size))
         snapshot->scope = SNAPSHOT_WHOLE;
-    event_log_seal(outputs);
-    write_head(snapshot, ring_size);
-    if (daemon->managed)
-        begin_scan(snapshot, daemon->managed);
+    begin(snapshot, base, 0);
+    return 0;
+}
+
+int snapshot_begin_sync(struct snapshot *snapshot, struct daemon *daemon, struct sync_base *base,
+                        size_t limit, struct error *error)
+{
+    if (prepare(snapshot, daemon, SNAPSHOT_MOVE, limit, error) < 0)
+        return error->code;
+    if (base->exists && (!daemon->managed ||
+                         may_take_changes(daemon->managed, &base->managed, limit - snapshot->size)))
+        snapshot->scope = SNAPSHOT_SYNC;
+    begin(snapshot, &base->managed, snapshot->scope == SNAPSHOT_SYNC ? base->output + 1 : 0);
+    base->exists = true;
+    base->output = daemon->outputs.head.sequence;
     return 0;
 }
 
@@ -177,6 +219,8 @@ static void produce(struct snapshot *snapshot, size_t most)
         size_t length = MIN(most, snapshot->opaque.length - snapshot->opaque_taken);
         buffer_append(ready, snapshot->opaque.data + snapshot->opaque_taken, length);
         snapshot->opaque_taken += length;
+        if (snapshot->opaque_taken == snapshot->opaque.length)
+            buffer_free(&snapshot->opaque);
     } else if (snapshot->aside.length) {
         spool_take(&snapshot->aside, ready, most);
     } else {
@@ -197,7 +241,7 @@ struct reader snapshot_read(struct snapshot *snapshot, size_t most)
         snapshot->taken = 0;
     }
     for (unsigned steps = 0; ready->length - snapshot->taken < most && has_more(snapshot) &&
-                             (snapshot->scope != SNAPSHOT_CHANGES || steps < SCAN_STEPS_MAX);
+                             (!scope_is_changes(snapshot->scope) || steps < SCAN_STEPS_MAX);
          steps++)
         produce(snapshot, most);
     size_t length = MIN(most, ready->length - snapshot->taken);

@@ -18,7 +18,31 @@ enum snapshot_scope {
     SNAPSHOT_MOVE,    /* all, with the ring of outputs */
     SNAPSHOT_WHOLE,   /* all but that ring */
     SNAPSHOT_CHANGES, /* as the whole, with only the managed state that has changed since */
+    SNAPSHOT_SYNC,    /* as that, with the outputs since */
 };
+
+static inline bool scope_has_ring(enum snapshot_scope scope)
+{
+    return scope == SNAPSHOT_MOVE || scope == SNAPSHOT_SYNC;
+}
+
+static inline bool scope_is_changes(enum snapshot_scope scope)
+{
+    return scope == SNAPSHOT_CHANGES || scope == SNAPSHOT_SYNC;
+}
+
+/* What a standby has had. All zeros is nothing. */
+struct sync_base {
+    bool exists;
+    uint64_t output; /* the last */
+    struct change_base managed;
+};
+
+static inline void sync_base_drop(struct sync_base *base)
+{
+    base->exists = false;
+    change_base_drop(&base->managed);
+}
 
 struct snapshot {
     struct daemon *daemon;
@@ -40,6 +64,9 @@ struct snapshot {
 /* SNAPSHOT_CHANGES becomes SNAPSHOT_WHOLE if they are not fit. Call snapshot_end() either way. */
 int snapshot_begin(struct snapshot *snapshot, struct daemon *daemon, enum snapshot_scope scope,
                    size_t limit, struct error *error);
+/* Takes SNAPSHOT_SYNC if it can, and else SNAPSHOT_MOVE. It becomes the base. */
+int snapshot_begin_sync(struct snapshot *snapshot, struct daemon *daemon, struct sync_base *base,
+                        size_t limit, struct error *error);
 void snapshot_end(struct snapshot *snapshot);
 /* Up to `most` bytes, valid until the next input. Only a snapshot of changes gives fewer early. */
 struct reader snapshot_read(struct snapshot *snapshot, size_t most);
@@ -88,6 +115,8 @@ int restorer_feed(struct restorer *restorer, const uint8_t *data, size_t length,
                   struct error *error);
 /* The snapshot has ended. Snapshots of changes may follow, unless it was the `last`. */
 int restorer_finish(struct restorer *restorer, bool last, struct error *error);
+/* What the last does: gives the kind its own state, and so makes the daemon ready to run. */
+int restorer_conclude(struct restorer *restorer, struct error *error);
 void restorer_free(struct restorer *restorer);
 
 void snapshot_head_write(struct writer *writer, const struct snapshot_head *head);

@@ -5,7 +5,7 @@
 
 static void on_expiry(struct timer *timer)
 {
-    outlet_destroy(CONTAINER_OF(timer, struct outlet, timer), FLOW_END_DONE, NULL);
+    outlet_retire(CONTAINER_OF(timer, struct outlet, timer));
 }
 
 static void start_expiry(struct outlet *outlet)
@@ -23,7 +23,7 @@ static void on_ended(struct flow *flow, enum flow_end reason, const struct locat
     if (outlet->lossless && reason != FLOW_END_DONE)
         start_expiry(outlet);
     else
-        outlet_destroy(outlet, reason, NULL);
+        outlet_retire(outlet);
 }
 
 static const struct flow_handlers handlers = {
@@ -60,5 +60,5 @@ void subscriber_open(struct resident *resident, struct connection *connection, u
     outlet->lossless = request->flags & FLOW_LOSSLESS;
     outlet->cursor = event_log_seek(outputs, from);
     flow_accept(&outlet->flow, connection, id);
-    flow_send_ack(&outlet->flow, &(struct flow_ack){.position = outlet->position});
+    outlet_start(outlet);
 }

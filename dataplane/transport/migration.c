@@ -52,13 +52,13 @@ void move_send(struct connection *connection, enum move_message type, const stru
     connection_send(connection, SUBPROTOCOL_MIGRATION, type, &head, tail, tail_length);
 }
 
-void move_send_failure(struct connection *connection, const struct move_key *key,
-                       const struct error *error)
+void move_send_error(struct connection *connection, enum move_message type,
+                     const struct move_key *key, const struct error *error)
 {
     WRITER_ON_STACK(fields, MOVE_FIELDS_MAX);
 
     write_text(&fields, error_name(error->code));
-    move_send(connection, MOVE_MIGRATION_FAILED, key, &fields, error->text, strlen(error->text));
+    move_send(connection, type, key, &fields, error->text, strlen(error->text));
 }
 
 void move_read_failure(struct reader *body, struct error *error)

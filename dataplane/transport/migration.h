@@ -41,6 +41,9 @@ enum move_message {
     MOVE_ACTIVATE_TARGET,
     MOVE_ACTIVATE_ACK,
     MOVE_MIGRATION_FAILED,
+    /* Between workers, and only for a daemon with standbys or a journal. */
+    MOVE_LOG_START, /* before the first chunk: the record that the snapshot is at */
+    MOVE_WRITTEN,   /* from the target: bytes of the snapshot that are in its journal */
 };
 
 /* Every message starts with this. */
@@ -68,6 +71,12 @@ void move_key_read(struct reader *reader, struct move_key *key);
 /* Sends the key, then `fields` unless that is NULL, then `tail`. */
 void move_send(struct connection *connection, enum move_message type, const struct move_key *key,
                const struct writer *fields, const void *tail, size_t tail_length);
-void move_send_failure(struct connection *connection, const struct move_key *key,
-                       const struct error *error);
+void move_send_error(struct connection *connection, enum move_message type,
+                     const struct move_key *key, const struct error *error);
 void move_read_failure(struct reader *body, struct error *error);
+
+static inline void move_send_failure(struct connection *connection, const struct move_key *key,
+                                     const struct error *error)
+{
+    move_send_error(connection, MOVE_MIGRATION_FAILED, key, error);
+}

@@ -50,6 +50,9 @@ MESH_EXPORT int mesh_client_timeout(const struct mesh_client *client);
  * checkpoint was restored, the next call does nothing and returns MESH_DISCONTINUITY. What was
  * acknowledged after its checkpoint, or at all if it has none, is gone. The producer then carries
  * on, from its first unacknowledged event.
+ *
+ * `daemon` may name a group of replicas or forks. Each event then goes to one member, as the
+ * group's routing says, and order holds among the events that a member gets.
  */
 MESH_EXPORT int mesh_producer_open(struct mesh_client *client, const char *daemon,
                                    struct mesh_producer **producer);
@@ -65,9 +68,16 @@ MESH_EXPORT void mesh_producer_close(struct mesh_producer *producer);
  */
 MESH_EXPORT int mesh_publish(struct mesh_producer *producer, const void *data, size_t length,
                              unsigned flags, int timeout_ms);
+/*
+ * The same, for a group that routes by consistent hash: events with equal keys go to one member, in
+ * order. The key is not sent. mesh_publish() takes the whole event as its key.
+ */
+MESH_EXPORT int mesh_publish_keyed(struct mesh_producer *producer, const void *key,
+                                   size_t key_length, const void *data, size_t length,
+                                   unsigned flags, int timeout_ms);
 /* Waits until every queued event is acknowledged. */
 MESH_EXPORT int mesh_flush(struct mesh_producer *producer, int timeout_ms);
-/* How many of the producer's events are acknowledged. */
+/* How many of the producer's events are acknowledged, from its first on without a break. */
 MESH_EXPORT uint64_t mesh_acknowledged(const struct mesh_producer *producer);
 
 /* Hold the daemon back rather than miss an output. */
@@ -92,7 +102,10 @@ struct mesh_output {
     uint64_t missed; /* outputs just before this one that left the daemon's ring unread */
 };
 
-/* `from` is a sequence, counted from 1, or one of MESH_FROM_*. Fails as a producer does. */
+/*
+ * `from` is a sequence, counted from 1, or one of MESH_FROM_*. Fails as a producer does. A group of
+ * replicas or forks gives the outputs of all its members, which their links' origins tell apart.
+ */
 MESH_EXPORT int mesh_subscriber_open(struct mesh_client *client, const char *daemon, uint64_t from,
                                      unsigned flags, struct mesh_subscriber **subscriber);
 MESH_EXPORT void mesh_subscriber_close(struct mesh_subscriber *subscriber);

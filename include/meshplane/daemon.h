@@ -32,6 +32,9 @@ extern "C" {
 /* Replay would give other outputs, so a move stops the daemon and then copies it. */
 #define MESH_KIND_NONDETERMINISTIC 0x1u
 
+/* A process() that fails has changed and emitted nothing, so the event is tried three times. */
+#define MESH_KIND_RETRY 0x2u
+
 /* Valid only during the call that it is passed to. */
 struct mesh_context {
     const struct mesh_runtime *runtime;
@@ -69,7 +72,7 @@ struct mesh_kind {
     int (*create)(struct mesh_context *context, void **state);
     void (*destroy)(void *state);
 
-    /* An error is counted and logged. The event is consumed, and its outputs so far stand. */
+    /* After an error the event is set aside, for `meshctl poison`. Its outputs so far stand. */
     int (*process)(struct mesh_context *context, void *state, const struct mesh_event *event);
     /* Optional, unless the kind sets timers. */
     int (*on_timer)(struct mesh_context *context, void *state, unsigned timer);

@@ -1,7 +1,7 @@
 #include "tests/sim/checks.h"
 
 #include "control/cluster/heartbeat.h"
-#include "control/cluster/tenants.h"
+#include "control/groups/groups.h"
 #include "dataplane/daemon/outlet.h"
 #include "tests/sim/faults.h"
 
@@ -51,6 +51,31 @@ void check_owners(const struct worker *worker)
     }
 }
 
+/* The memory of a standby outlives anything but a crash, which gives its node a new incarnation. */
+bool checks_has_lost_every_copy(const char *name)
+{
+    struct directory *directory = &nodes[0].control->directory;
+    const struct daemon_record *record = directory_daemon_named(directory, name);
+
+    if (!record || !record->is_armed || record->ack != ACK_REPLICATED ||
+        directory_owner(directory, record))
+        return false;
+    for (unsigned i = 0; i < record->standby_count; i++)
+        if (record->standbys[i].in_sync &&
+            directory_seat_node(directory, &record->standbys[i].seat))
+            return false;
+    return true;
+}
+
+uint64_t checks_count_promotions(void)
+{
+    uint64_t count = 0;
+
+    MAP_FOREACH(struct daemon_record, record, &nodes[0].control->directory.daemons_by_origin)
+        count += (uint64_t)json_integer_value(json_object_get(record->document, "promotions"));
+    return count;
+}
+
 static const char *worker_unsettled(const struct worker *worker, unsigned *serving)
 {
     struct seat seat = control_seat(worker->node->control, worker->host.worker);
@@ -67,6 +92,9 @@ static const char *worker_unsettled(const struct worker *worker, unsigned *servi
             return "a worker has a daemon that is not its own";
         if (resident->state != RESIDENT_SERVING || record->move.id)
             return "a daemon is not serving, or is still moving";
+        if (record->is_protected &&
+            (!record->is_armed || !standbys_have_settled(worker->node->control, record)))
+            return "a daemon lacks a standby that is in sync";
         TAILQ_FOREACH(outlet, &resident->outlets, link)
             edges += outlet_is_edge(outlet) &&
                      outlet->position == resident->daemon->outputs.head.sequence;
@@ -93,6 +121,8 @@ static const char *control_unsettled(const struct node *node)
         return "a control core still has a move or a call";
     if (disk_has_drafts(&node->disk))
         return "a disk still has a draft";
+    if (control->counters.journals_damaged)
+        violation("a journal that was only torn was taken for corrupt");
     for (unsigned i = 0; i < node_count; i++) {
         const struct node_record *other = directory_node(directory, nodes[i].control->node_id);
         if (!other || !other->announcement || other->has_left ||

@@ -8,3 +8,6 @@ void checks_reset(void);
 void check_owners(const struct worker *worker);
 /* NULL once the cluster has settled, or else the first sign that it has not. */
 const char *cluster_unsettled(void);
+/* Whether the active and every standby in sync have restarted. The first node must be up. */
+bool checks_has_lost_every_copy(const char *name);
+uint64_t checks_count_promotions(void);

@@ -101,6 +101,7 @@ void disk_init(struct disk *disk, struct process *waiter)
     disk->shelf = (struct shelf){append, keep, discard, read_part, remove_blob, list};
     TAILQ_INIT(&disk->files);
     TAILQ_INIT(&disk->requests);
+    journal_files_init(&disk->journals);
     disk->waiter = waiter;
 }
 
@@ -145,10 +146,14 @@ void disk_collect(struct disk *disk)
 
 void disk_crash(struct disk *disk)
 {
+    disk->journals.calls_left = (unsigned)draw(1, 6);
     TAILQ_FOREACH_MUTABLE(request, &disk->requests, link) {
+        if (timer_is_running(&request->timer) && request->timer.fired == on_begun && chance(70))
+            request->work(request->argument);
         timer_stop(&world.timers, &request->timer);
         free(request);
     }
+    journal_files_lose_power(&disk->journals);
     TAILQ_INIT(&disk->requests);
     TAILQ_FOREACH_MUTABLE(file, &disk->files, link)
         if (file->draft)
@@ -167,6 +172,7 @@ bool disk_has_drafts(const struct disk *disk)
 
 void disk_free(struct disk *disk)
 {
+    journal_files_free(&disk->journals);
     TAILQ_FOREACH_MUTABLE(file, &disk->files, link)
         erase(&disk->shelf, file);
 }

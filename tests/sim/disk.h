@@ -2,10 +2,11 @@
 #pragma once
 
 #include "control/blobs/shelf.h"
-#include "tests/sim/sim.h"
+#include "tests/sim/journal_disk.h"
 
 struct disk {
     struct shelf shelf;
+    struct journal_files journals;
     TAILQ_HEAD(, disk_file) files;
     TAILQ_HEAD(, disk_request) requests;
     struct process *waiter; /* is woken when a request has finished */
@@ -16,7 +17,7 @@ void disk_init(struct disk *disk, struct process *waiter);
 void disk_submit(void *disk, void (*work)(void *), void (*done)(void *), void *argument);
 /* Calls `done` for each request that has finished. */
 void disk_collect(struct disk *disk);
-/* A write that had not begun is lost, and one that had loses only its answer. */
+/* A write that was under way stops anywhere, and one that had ended loses only its answer. */
 void disk_crash(struct disk *disk);
 bool disk_has_drafts(const struct disk *disk);
 void disk_free(struct disk *disk);

@@ -43,15 +43,17 @@ static void add_totals(struct run_totals *sum, struct run_totals run)
     sum->events += run.events;
     sum->outputs += run.outputs;
     sum->moves += run.moves;
+    sum->promotions += run.promotions;
     sum->discontinuities += run.discontinuities;
     sum->digest += run.digest;
 }
 
 static void print_totals(const struct run_totals *totals)
 {
-    printf("%" PRIu64 " events, %" PRIu64 " outputs read, %" PRIu64 " moves, %" PRIu64
-           " discontinuities, digest %016" PRIx64 "\n",
-           totals->events, totals->outputs, totals->moves, totals->discontinuities, totals->digest);
+    printf("%" PRIu64 " events, %" PRIu64 " outputs read, %" PRIu64 " promotions, %" PRIu64
+           " moves, %" PRIu64 " discontinuities, digest %016" PRIx64 "\n",
+           totals->events, totals->outputs, totals->promotions, totals->moves,
+           totals->discontinuities, totals->digest);
 }
 
 static void start_job(struct board *board, struct job *job)

@@ -3,6 +3,8 @@ sim_library = static_library('sim',
   'checks.c',
   'disk.c',
   'faults.c',
+  'group_workload.c',
+  'journal_disk.c',
   'kill.c',
   'ledger.c',
   'machine.c',
@@ -29,16 +31,23 @@ mutants = {
   'resume_after_handover': ['dataplane/daemon/departure.c', 'if (!departure->handed_over) {', 'if (true) {'],
   'no_copy_on_write': ['dataplane/daemon/managed.c', 'value_length == length)) {',
                        'value_length == length)) { if (!value) return *place = record_value(record), 0;'],
+  'early_acknowledgement': ['dataplane/daemon/protection.c', 'if (backer->counted)', 'if (false)'],
+  'stale_heir': ['control/groups/election.c', 'candidate->is_fit && candidate->in_sync :', 'candidate->has_copy :',
+                 '|| (!in_sync && !job_flag(job, "accept_loss"))', '', 'if (own && !own->in_sync)', 'if (own && false)'],
+  'no_journal_sync': ['control/journal/segments.c', 'disk->sync(disk, &name, error) < 0 || write_block', 'write_block'],
   'silent_restart': ['client/attachment.c', 'attachment->location.life == life ||', 'life ||'],
 }
 if sanitized
   mutants = {} # one may end in an abort, which would count as a report
 endif
 foreach name, change : mutants
+  edits = []
+  foreach i : range(1, change.length())
+    edits += change[i]
+  endforeach
   mutated = custom_target(
     input: meson.project_source_root() / change[0],
     output: name + '.c',
-    command: [find_program('/usr/bin/python3'), files('mutate.py'), '@INPUT@', '@OUTPUT@', change[1],
-              change[2]])
+    command: [find_program('/usr/bin/python3'), files('mutate.py'), '@INPUT@', '@OUTPUT@', edits])
   executable('sim_' + name, mutated, link_whole: sim_library, dependencies: sim_needs)
 endforeach

@@ -3,6 +3,7 @@
 #include "common/heap.h"
 #include "control/migration/policies.h"
 #include "tests/sim/checks.h"
+#include "tests/sim/group_workload.h"
 #include "tests/sim/ledger.h"
 
 struct node *nodes;
@@ -189,6 +190,7 @@ static void configure(struct node *node, unsigned number, unsigned workers)
         .migration = &migration,
         .policy = policy_find(&kinds, migration.policy, &error),
         .shelf = &node->disk.shelf,
+        .journal_disk = &node->disk.journals.disk,
         .kinds = &kinds,
         .workers = workers,
         .contacts = {1, {{machine_address(&node->machine), 0}}},
@@ -211,6 +213,7 @@ void nodes_create(unsigned count, unsigned workers)
     kinds.count = 0;
     INVARIANT(kinds_add(&kinds, &ledger_kind, "", &error) == 0);
     INVARIANT(kinds_add(&kinds, &erratic_ledger_kind, "", &error) == 0);
+    INVARIANT(kinds_add(&kinds, &echo_kind, "", &error) == 0);
     nodes = heap_zeroed(count * sizeof(*nodes));
     node_count = count;
     for (unsigned i = 0; i < count; i++) {

@@ -1,14 +1,25 @@
 #include "tests/sim/operator.h"
 
+#include "tests/sim/checks.h"
+#include "tests/sim/group_workload.h"
 #include "tests/sim/node.h"
 #include "tests/sim/user.h"
 
-#define SETUP_STEPS 3
+#define SETUP_STEPS 4
 #define CALLS_AT_ONCE 3
 
 const char *const daemon_names[DAEMON_COUNT] = {"source", "sink"};
 
+/* How a daemon is protected. */
+struct cover {
+    const char *ack;
+    unsigned standbys;
+};
+
 static struct {
+    struct cover covers[DAEMON_COUNT];
+    bool has_replicas;
+    bool has_accepted_loss;
     struct user user;
     unsigned setup_step;
     unsigned waiting;
@@ -44,24 +55,97 @@ static void call(struct session *session, const char *method, json_t *arguments)
                (void *)method);
 }
 
-static void spawn(struct session *session, const char *name)
+static struct cover choose_cover(void)
 {
+    static const struct cover covers[] = {{"replicated", 1}, {"replicated", 1}, {"replicated", 2},
+                                          {"durable", 0},    {"durable", 1},    {"durable", 2},
+                                          {"processed", 1}};
+
+    return boss.home || chance(40) ? (struct cover){"processed", 0}
+                                   : covers[draw(0, ARRAY_LENGTH(covers) - 1)];
+}
+
+static void spawn(struct session *session, const char *name, struct cover cover)
+{
+    bool is_plain = !cover.standbys && strcmp(cover.ack, "processed") == 0;
     const char *node = !boss.home ? NULL : name == daemon_names[0] ? boss.home : "n1";
 
     call(session, "spawn",
-         json_pack("{ss ss ss* sI si}", "name", name, "kind",
-                   !boss.home && chance(15) ? "erratic" : "ledger", "node", node, "ring_bytes",
-                   (json_int_t)OUTPUT_RING_MIN, "checkpoint_ms",
+         json_pack("{ss ss si ss ss* sI si}", "name", name, "ack", cover.ack, "standbys",
+                   cover.standbys, "kind",
+                   !boss.home && is_plain && chance(30) ? "erratic" : "ledger", "node", node,
+                   "ring_bytes", (json_int_t)OUTPUT_RING_MIN, "checkpoint_ms",
                    chance(50) ? (int)draw(200, 1000) : 0));
+}
+
+static const char *choose_routing(void)
+{
+    static const char *const routings[] = {"round_robin",   "weighted",     "least_connections",
+                                           "least_latency", "power_of_two", "consistent_hash"};
+
+    return routings[draw(0, ARRAY_LENGTH(routings) - 1)];
 }
 
 static void set_up(struct session *session)
 {
     if (boss.setup_step < DAEMON_COUNT)
-        spawn(session, daemon_names[boss.setup_step]);
+        spawn(session, daemon_names[boss.setup_step], boss.covers[boss.setup_step]);
+    else if (boss.setup_step == SETUP_STEPS - 1 && boss.has_replicas)
+        call(session, "spawn",
+             json_pack("{ss ss si ss ss}", "name", REPLICAS_NAME, "kind", "echo", "replicas",
+                       (int)draw(1, 4), "routing", choose_routing(), "ack",
+                       chance(50) ? "durable" : "processed"));
+    else if (boss.setup_step == SETUP_STEPS - 1)
+        boss.setup_step++;
     else
         call(session, "connect",
              json_pack("{ss ss}", "from", daemon_names[0], "to", daemon_names[1]));
+}
+
+static void meddle_with_groups(struct session *session)
+{
+    const char *name = daemon_names[draw(0, DAEMON_COUNT - 1)];
+
+    if (boss.has_replicas && chance(20))
+        call(session, "scale",
+             json_pack("{ss si ss}", "name", REPLICAS_NAME, "count", (int)draw(1, 4), "routing",
+                       choose_routing()));
+    else if (chance(50))
+        call(session, "promote", json_pack("{ss}", "name", name));
+    else if (chance(25))
+        call(session, "scale", json_pack("{ss si}", "name", name, "count", (int)draw(1, 2)));
+    else
+        call(session, "migrate",
+             json_pack("{ss}", "name",
+                       member_name(boss.has_replicas && chance(50) ? REPLICAS_NAME : name,
+                                   (unsigned)draw(0, 2))
+                           .text));
+}
+
+/* With every copy of a group that has no journal gone, only an operator can get it going again. */
+static void rescue(struct session *session)
+{
+    for (unsigned i = 0; i < DAEMON_COUNT && boss.waiting == 0; i++) {
+        if (strcmp(boss.covers[i].ack, "replicated") == 0 &&
+            checks_has_lost_every_copy(daemon_names[i])) {
+            boss.has_accepted_loss = true;
+            call(session, "promote",
+                 json_pack("{ss sb}", "name", daemon_names[i], "accept_loss", true));
+        }
+    }
+    if (boss.waiting == 0 && checks_has_lost_every_copy("extra"))
+        call(session, "stop", json_pack("{ss}", "name", "extra"));
+}
+
+bool operator_promises_no_loss(unsigned daemon)
+{
+    return strcmp(boss.covers[daemon].ack, "durable") == 0 ||
+           (strcmp(boss.covers[daemon].ack, "replicated") == 0 && !boss.has_accepted_loss);
+}
+
+bool operator_has_replicas(void)
+{
+    return boss.has_replicas;
 }
 
 static void meddle(struct session *session)
@@ -69,8 +153,10 @@ static void meddle(struct session *session)
     const char *name = chance(15) ? "extra" : daemon_names[draw(0, DAEMON_COUNT - 1)];
     const struct node *target = &nodes[draw(0, node_count - 1)];
 
-    if (chance(10))
-        spawn(session, "extra");
+    if (chance(25))
+        meddle_with_groups(session);
+    else if (chance(10))
+        spawn(session, "extra", choose_cover());
     else if (chance(10))
         call(session, "stop", json_pack("{ss}", "name", "extra"));
     else if (chance(15))
@@ -100,9 +186,11 @@ static struct session *choose_node(struct mesh_client *client)
 
 static uint64_t act(struct user *user)
 {
-    struct session *session = boss.resting ? NULL : choose_node(user->client);
+    struct session *session = choose_node(user->client);
 
-    if (session && boss.setup_step < SETUP_STEPS && boss.waiting == 0)
+    if (session && boss.resting)
+        rescue(session);
+    else if (session && boss.setup_step < SETUP_STEPS && boss.waiting == 0)
         set_up(session);
     else if (session && boss.move)
         call(session, "migrate", boss.move);
@@ -123,6 +211,9 @@ void operator_start(const char *home)
 {
     memset(&boss, 0, sizeof(boss));
     boss.home = home;
+    boss.has_replicas = !home && chance(30);
+    for (unsigned i = 0; i < DAEMON_COUNT; i++)
+        boss.covers[i] = choose_cover();
     user_start(&boss.user, "operator", 1, ROLE_OPERATOR, act);
 }
 

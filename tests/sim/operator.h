@@ -11,7 +11,10 @@ extern const char *const daemon_names[DAEMON_COUNT];
 void operator_start(const char *home);
 void operator_move(const char *name, unsigned to, unsigned via);
 bool operator_has_set_up(void);
-/* Asks for nothing more. */
+bool operator_has_replicas(void);
+/* Whether a discontinuity of that daemon would be a broken promise. */
+bool operator_promises_no_loss(unsigned daemon);
+/* From then on, asks only for what the cluster cannot decide itself. */
 void operator_rest(void);
 /* Gives the number of moves that succeeded. */
 unsigned operator_stop(void);

@@ -4,6 +4,7 @@
 
 #include "tests/sim/checks.h"
 #include "tests/sim/faults.h"
+#include "tests/sim/group_workload.h"
 #include "tests/sim/operator.h"
 #include "tests/sim/workload.h"
 
@@ -18,13 +19,15 @@ static void choose_options(void)
     world.transport.timeout_ms = draw(500, 2500);
     world.transport.rekey_packets = chance(30) ? 16 : REKEY_PACKETS_MAX;
     world.daemons.move_phase_ms = draw(100, 1500);
+    world.daemons.sync_ms = draw(50, 2000);
+    world.daemons.sync_bytes = draw(16, 256) * KIB;
+    world.daemons.standby_stall_ms = draw(100, 1000);
+    world.daemons.journal_bytes = draw(16, 512) * KIB;
 }
 
 static const char *unsettled(void)
 {
-    const char *problem = cluster_unsettled();
-
-    return problem ? problem : workload_outstanding();
+    return cluster_unsettled() ?: workload_outstanding() ?: group_workload_outstanding();
 }
 
 static bool has_settled(void)
@@ -51,19 +54,24 @@ void scenario_set_up(unsigned count, unsigned workers, const char *home)
     if (!world_run(SETTLE_TIME, nodes_are_ready) || !world_run(SETTLE_TIME, operator_has_set_up))
         violation("the cluster did not come up");
     workload_start();
+    if (operator_has_replicas())
+        group_workload_start();
 }
 
 struct run_totals scenario_end(void)
 {
     operator_rest();
     workload_finish();
+    group_workload_finish();
     if (!world_run(SETTLE_TIME, has_settled))
         violation("the cluster did not settle: %s", unsettled());
     trace("has settled");
 
     struct workload_totals work = workload_stop();
-    struct run_totals totals = {work.events, work.outputs, operator_stop(), work.discontinuities,
-                                world.digest};
+    work.events += group_workload_stop();
+    struct run_totals totals = {work.events,          work.outputs,
+                                operator_stop(),      checks_count_promotions(),
+                                work.discontinuities, world.digest};
     nodes_destroy();
     world_end();
     return totals;

@@ -7,6 +7,7 @@ struct run_totals {
     uint64_t events;
     uint64_t outputs;
     uint64_t moves;
+    uint64_t promotions;
     uint64_t discontinuities;
     uint64_t digest;
 };

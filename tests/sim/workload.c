@@ -1,6 +1,6 @@
 #include "tests/sim/workload.h"
 
-#include "client/attachment.h"
+#include "client/subscriber.h"
 #include "tests/sim/ledger.h"
 #include "tests/sim/operator.h"
 #include "tests/sim/user.h"
@@ -21,7 +21,8 @@ struct client {
 
     /* Of the life that is being read. */
     uint64_t life;
-    bool restarted; /* and nothing of the new life has been read */
+    bool is_behind_life; /* that it subscribed to */
+    bool restarted;      /* and nothing of the new life has been read */
     uint64_t sequence;
     struct ledger_output own; /* the last output about this client's events */
     uint64_t reads_again_at;
@@ -30,9 +31,17 @@ struct client {
 static struct client clients[CLIENT_COUNT];
 static struct workload_totals totals;
 
+/* Until a daemon has released anything, it may start again however it is protected. */
+static void check_discontinuity(const struct client *client, bool has_had_any)
+{
+    if (has_had_any && operator_promises_no_loss(client->number % DAEMON_COUNT))
+        violation("a daemon lost its state, though its level of acknowledgement rules that out");
+}
+
 static void on_producer_status(struct client *client, int status)
 {
     if (status == MESH_DISCONTINUITY) {
+        check_discontinuity(client, mesh_acknowledged(client->producer) > 0);
         trace("producer: %s", mesh_last_error());
         totals.discontinuities++;
         client->resumed_at = mesh_acknowledged(client->producer) + 1;
@@ -76,9 +85,13 @@ static void check_output(struct client *client, const struct mesh_output *output
     if (entry.count != output->link.sequence)
         violation("output %" PRIu64 " was given as number %" PRIu64, entry.count,
                   output->link.sequence);
-    if (client->sequence && entry.life != client->life)
+    /* One that came late may read both lives from the ring of a standby that took over. */
+    if (client->sequence && entry.life != client->life &&
+        !(client->is_behind_life && entry.life > client->life))
         violation("a subscriber went from one life to another without being told");
     client->life = entry.life;
+    client->is_behind_life = entry.life < client->subscriber->attachment.location.life &&
+                             client->subscriber->attachment.state != ATTACHMENT_INTERRUPTED;
     client->restarted = false;
     client->sequence = output->link.sequence;
     if (entry.producer == client->number)
@@ -96,6 +109,7 @@ static void read_outputs(struct client *client)
             check_output(client, &output);
         } else if (status == MESH_DISCONTINUITY) {
             trace("subscriber: %s", mesh_last_error());
+            check_discontinuity(client, client->sequence > 0);
             client->sequence = 0;
             client->restarted = true;
             client->own = (struct ledger_output){0};

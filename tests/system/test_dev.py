@@ -136,10 +136,11 @@ def run_demo(processes, folder, *command, build=BUILD, status=0):
     return demo.output.decode() + demo.errors
 
 
-def test_the_demo_moves_a_daemon_under_a_million_words(processes, folder):
+def test_the_demo_moves_a_daemon_and_kills_its_node_under_a_million_words(processes, folder):
     text = run_demo(processes, folder, SOURCE / "scripts" / "demo.sh")
     assert re.search(r"rate: +[1-9]\d* events/s", text)
     assert re.search(r"pause: +[1-9]\d* us", text)
+    assert not re.search(r"active +" + re.search(r"Killing (n\d)", text)[1], text)
     assert int(re.search(r"all (\d+) outputs match", text)[1]) >= 1_000_000
 
 

@@ -17,8 +17,9 @@ def test_every_seed_passes(processes, part):
     output = processes.run(SIM, "--seeds", count, "--first", 1 + part * count).output.decode()
 
     assert f"seeds: {count} passed, 0 failed" in output
-    moves, discontinuities = re.search(r"(\d+) moves, (\d+) discontinuities", output).groups()
-    assert int(moves) > 5 * count and int(discontinuities) > count / 2
+    totals = {word: int(number) for number, word in re.findall(r"(\d+) (\w+),", output)}
+    assert totals["moves"] > 5 * count and totals["promotions"] > 2 * count
+    assert totals["discontinuities"] > count / 2
 
 
 def test_killing_any_node_of_a_move_in_any_phase_leaves_one_owner(processes):
@@ -38,7 +39,8 @@ def test_a_seed_replays_exactly(processes):
 
 @pytest.mark.skipif(SANITIZED, reason="a mutant may end in an abort, which counts as a report")
 @pytest.mark.parametrize("mutant", ["no_deduplication", "no_epoch_check", "no_edge_life_check",
-                                    "resume_after_handover", "silent_restart", "no_copy_on_write"])
+                                    "resume_after_handover", "silent_restart", "no_copy_on_write",
+                                    "early_acknowledgement", "stale_heir", "no_journal_sync"])
 def test_it_finds_a_safeguard_that_was_removed(processes, mutant):
     broken = SIM.with_name(f"sim_{mutant}")
     search = processes.run(broken, "--seeds", 500, status=1)

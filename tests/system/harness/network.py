@@ -116,6 +116,15 @@ class Network:
         """Drops IPv4 packets above a size, and tells nobody."""
         self._nft(f"add rule bridge faults forward ip length > {size} counter drop")
 
+    def cut_off(self, number, peers):
+        """Parts node `number` from those hosts, in both directions."""
+        others = "{ " + ", ".join(f"198.18.0.{peer}" for peer in peers) + " }"
+        self._nft(*(f"add rule bridge faults forward ip {near} 198.18.0.{number} ip {far} {others} "
+                    "counter drop" for near, far in (("saddr", "daddr"), ("daddr", "saddr"))))
+
+    def heal(self):
+        self._nft("flush chain bridge faults forward")
+
     def counts(self):
         """The frames that each rule has matched. lose() has two: the lost and the passed."""
         listing = json.loads(self.switch.run("nft", "-j", "list", "ruleset").output)["nftables"]

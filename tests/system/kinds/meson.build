@@ -9,7 +9,9 @@ test_kinds = [
   ['limits', 'limits.c', []],
   ['picky', 'picky.c', []],
   ['repeat', 'repeat.c', []],
+  ['retrying', 'touchy.c', ['-DRETRYING']],
   ['sluggish', 'sluggish.c', []],
+  ['touchy', 'touchy.c', []],
 ]
 
 foreach kind : test_kinds

@@ -10,8 +10,12 @@ def link_hash(origin, horizon, sequence, parent_hash, payload):
         struct.pack("<QQQQ", origin, horizon, sequence, parent_hash) + payload)
 
 
-def genesis_hash(origin):
-    return link_hash(origin, 0, 0, 0, b"")
+def genesis_hash(origin, sentinel=0):
+    return link_hash(origin, 0, 0, sentinel, b"")
+
+
+def fork_sentinel(parent_origin, sequence):
+    return xxhash.xxh3_64_intdigest(struct.pack("<QQ", parent_origin, sequence) + b"fork")
 
 
 def horizon_bits(origin):

@@ -1,0 +1,27 @@
+/* Who is in a group of replicas or forks, as the nodes have last said. The client's thread. */
+#pragma once
+
+#include <jansson.h>
+
+#include "common/member_name.h"
+#include "dataplane/transport/routing.h"
+
+/* How long opening waits for the members that seem well, so that all get their share at once. */
+#define MEMBERS_AWAITED_MS 1000
+
+struct member_view {
+    uint64_t origin; /* 0 if there is no such member */
+    unsigned weight;
+    bool is_shunned; /* its node is away or slow */
+};
+
+struct group_view {
+    uint64_t revision;
+    unsigned count; /* a member from this index on is retiring */
+    unsigned end;   /* past the highest index that was ever listed */
+    enum routing routing;
+    struct member_view members[GROUP_MEMBERS_MAX];
+};
+
+/* Takes in a node's word, unless that is older than the view. Says whether it was well formed. */
+bool group_view_update(struct group_view *view, const json_t *group);

@@ -1,0 +1,338 @@
+/* Changing a standby group on purpose: `promote`, and moving one of its standbys. */
+#include "control/cluster/heartbeat.h"
+#include "control/cluster/peers.h"
+#include "control/cluster/seating.h"
+#include "control/groups/groups.h"
+#include "control/migration/migration.h"
+#include "dataplane/transport/json_fields.h"
+
+#define SYNC_TIMEOUT (3600 * SECOND)
+
+static json_int_t since_start(const struct job *job, uint64_t unit)
+{
+    return (json_int_t)howmany(control_now(job->control) - job->started_at, unit);
+}
+
+static void on_heir_started(void *argument, json_t *result, const struct error *error)
+{
+    struct job *job = argument;
+    const char *role = json_string_value(json_object_get(result, "role")) ?: "";
+
+    if (strcmp(role, "active") != 0) {
+        job_fail(job, -ENOTCONN, "'%s' was promoted, but has not started: %s", job_text(job, "name"),
+                 error ? error->text
+                       : json_string_value(json_object_get(result, "problem"))
+                             ?: "`meshctl groups` shows how it goes on");
+        return;
+    }
+    json_object_del(job->result, "node_id");
+    json_object_update_new(job->result, json_pack("{si sI sI}", "state_bytes", 0, "pause_us",
+                                                  since_start(job, MICROSECOND), "duration_ms",
+                                                  since_start(job, MILLISECOND)));
+    job_reply_with_result(job);
+}
+
+static void await_heir(struct job *job)
+{
+    const struct node_record *node = field_id(job->result, "node_id", &job->node_id)
+                                         ? directory_node(&job->control->directory, job->node_id)
+                                         : NULL;
+
+    if (node)
+        peers_call(job->control, node, "node.await",
+                   json_pack("{so}", "origin", id_to_json(job->key.origin)), NEVER, on_heir_started,
+                   job);
+    else
+        job_reply_with_result(job);
+}
+
+/* Of those in sync, the one on the node that the job names, or else the best. */
+static const struct standby_record *choose_heir(struct job *job, const struct daemon_record *record)
+{
+    const struct node_record *asked = job_text(job, "to") ? job_node(job, "to") : NULL;
+    const struct standby_record *heir = NULL;
+
+    if (job_text(job, "to") && !asked)
+        return NULL;
+    for (unsigned i = 0; i < record->standby_count && !heir; i++) {
+        const struct standby_record *standby = &record->standbys[i];
+        if (standby->in_sync &&
+            (asked ? standby->seat.node_id == asked->node_id : !standby->is_leaving) &&
+            heartbeat_health(job->control, standby->seat.node_id) != HEALTH_UNREACHABLE)
+            heir = standby;
+    }
+    if (!heir && asked)
+        job_fail(job, -ENOTCONN,
+                 "'%s' has no standby in sync on node '%s': `meshctl groups` shows them",
+                 record->name, asked->name);
+    else if (!heir)
+        job_fail(job, -ENOTCONN,
+                 "'%s' has no standby that is fit to promote: `meshctl groups` says why",
+                 record->name);
+    return heir;
+}
+
+static void yield(struct job *job);
+
+static void try_again(struct job *job)
+{
+    if (++job->pending < 8)
+        job_sync(job, yield);
+    else
+        job_fail(job, -EBUSY, "'%s' keeps changing: try again", job_text(job, "name"));
+}
+
+static void on_heir_answered(void *argument, json_t *result, const struct error *error)
+{
+    struct job *job = argument;
+    const struct directory *directory = &job->control->directory;
+    const struct daemon_record *record = directory_daemon(directory, job->key.origin);
+
+    if (!record || (uint64_t)record->revision != job->key.id) {
+        try_again(job);
+        return;
+    }
+    struct seat seat = record_standby_on(record, job->node_id)->seat;
+    const struct node_record *to = directory_seat_node(directory, &seat);
+    if (!to || !json_is_true(json_object_get(result, "fit"))) {
+        job_fail(job, -ENOTCONN, "the standby of '%s' is not fit to promote: %s", record->name,
+                 error ? error->text : "it has no copy");
+        return;
+    }
+    json_t *transaction = transaction_create();
+    json_decref(job->result);
+    job->result = json_pack("{ss ss ss si so sI sb}", "name", record->name, "from",
+                            control_name(job->control), "to", to->name, "worker", seat.worker,
+                            "node_id", id_to_json(to->node_id), "epoch",
+                            (json_int_t)record->epoch + 1, "discontinuity", false);
+    daemon_record_replace(transaction, record, record_promoted(record, &seat, false, NULL));
+    job->started_at = control_now(job->control);
+    job->release = NULL; /* it may take effect whatever is heard, so the hold must stay */
+    job_commit(job, transaction, yield, await_heir);
+}
+
+static void on_drained(struct job *job, struct order *order)
+{
+    const struct node_record *node = directory_node(&job->control->directory, job->node_id);
+
+    if (node)
+        peers_call(job->control, node, "node.standing",
+                   json_pack("{so}", "origin", id_to_json(job->key.origin)), CALL_TIMEOUT,
+                   on_heir_answered, job);
+    else
+        try_again(job);
+}
+
+static void stop_holding(struct job *job)
+{
+    struct tenant *tenant = tenant_at(job->control, &job->key);
+
+    if (!tenant || job->control->stopping || tenant->group->yields_at != (int64_t)job->key.id ||
+        --tenant->group->yielders > 0)
+        return;
+    tenant->group->yields_at = 0;
+    tenants_reconcile(job->control, tenant->origin);
+}
+
+/*
+ * The daemon goes on until the record changes, like an active that is wrongly thought lost. At the
+ * level `processed` it first holds its acknowledgements, until then or until the attempt is over.
+ */
+static void yield(struct job *job)
+{
+    const struct daemon_record *record = job_daemon(job, "name");
+    const struct standby_record *heir =
+        record && job_require_settled(job, record) ? choose_heir(job, record) : NULL;
+
+    if (!heir)
+        return;
+    struct tenant *tenant = map_get(&job->control->tenants, record->origin);
+    if (!tenant || !tenant->group || !record->is_armed) {
+        job_fail(job, -EBUSY, "'%s' is moving or starting: try again", record->name);
+        return;
+    }
+    job->key = (struct move_key){record->origin, record->epoch, (uint64_t)record->revision};
+    job->node_id = heir->seat.node_id;
+    job->release = stop_holding;
+    tenant->group->yielders =
+        tenant->group->yields_at == record->revision ? tenant->group->yielders + 1 : 1;
+    tenant->group->yields_at = record->revision;
+    in_sync_reconcile(tenant, record);
+    job_order(job, order_about(ORDER_AWAIT, tenant->worker, &job->key), on_drained);
+}
+
+void api_node_yield(struct job *job)
+{
+    job_sync(job, yield);
+}
+
+static void on_elected(void *argument, json_t *result, const struct error *error)
+{
+    struct job *job = argument;
+
+    if (error) {
+        job_fail(job, error->code, "cannot promote '%s': %s", job_text(job, "name"), error->text);
+        return;
+    }
+    job->result = json_incref(result);
+    await_heir(job);
+}
+
+static void promote(struct job *job)
+{
+    const struct daemon_record *record = job_daemon(job, "name");
+
+    if (!record)
+        return;
+    if (!record->is_protected) {
+        job_fail(job, -EINVAL, "'%s' has no standbys: spawn it with --standbys", record->name);
+    } else if (!active_is_gone(job->control, record) || !record->is_armed) {
+        job_relay_to_owner(job, "node.yield");
+    } else {
+        struct job *election =
+            job_create_own(job->control, json_incref(job->arguments), on_elected, job);
+        job->key.origin = election->key.origin = record->origin;
+        election_hold(election);
+    }
+}
+
+/* {"name", "to", "accept_loss"} */
+void api_promote(struct job *job)
+{
+    job_sync(job, promote);
+}
+
+static const struct standby_record *moved_standby(struct job *job)
+{
+    const struct daemon_record *record =
+        directory_daemon(&job->control->directory, job->key.origin);
+
+    for (unsigned i = 0; record && i < record->standby_count; i++)
+        if (record->standbys[i].id == job->key.id)
+            return &record->standbys[i];
+    return NULL;
+}
+
+static bool has_synced_or_gone(struct job *job)
+{
+    const struct standby_record *standby = moved_standby(job);
+
+    return !standby || standby->in_sync;
+}
+
+static void report_move(struct job *job)
+{
+    const struct standby_record *standby = moved_standby(job);
+
+    if (!standby || !standby->in_sync) {
+        job_fail(job, -ENOTCONN,
+                 "'%s' did not get in sync there: `meshctl groups` shows where it is",
+                 job_text(job, "name"));
+        return;
+    }
+    json_object_set_new(job->result, "duration_ms", json_integer(since_start(job, MILLISECOND)));
+    job_reply_with_result(job);
+}
+
+static void await_sync(struct job *job)
+{
+    job_await(job, has_synced_or_gone, SYNC_TIMEOUT, report_move);
+}
+
+static json_t *place_successor(struct job *job, const struct daemon_record *record,
+                               const struct standby_record *old, struct seat *seat)
+{
+    const struct node_record *node = job_text(job, "to") ? job_node(job, "to") : NULL;
+    uint64_t worker = (uint64_t)WORKER_ANY;
+    struct error error;
+
+    if (job_text(job, "to") && !node)
+        return NULL;
+    if (json_object_get(job->arguments, "worker"))
+        field_number(job->arguments, "worker", INT32_MAX, &worker);
+    for (unsigned i = 0; i < record->standby_count; i++) {
+        if (record->standbys[i].index == old->index && record->standbys[i].is_leaving) {
+            job_fail(job, -EBUSY, "'%s' is moving: try again when the move has ended",
+                     job_text(job, "name"));
+            return NULL;
+        }
+    }
+    json_t *reason =
+        in_sync_place(job->control, record, node ? node->node_id : 0, (int)worker, seat, &error);
+    if (!reason)
+        job_fail(job, error.code, "cannot move '%s': %s", job_text(job, "name"), error.text);
+    return reason;
+}
+
+/* A second copy is synced beside it, and then takes its place. */
+static void move_standby(struct job *job, const struct daemon_record *record,
+                         const struct standby_record *old)
+{
+    const struct directory *directory = &job->control->directory;
+    const struct node_record *from = directory_node(directory, old->seat.node_id);
+    struct standby_record successor;
+    struct seat seat;
+    json_t *reason = place_successor(job, record, old, &seat);
+
+    if (!reason)
+        return;
+    json_decref(reason);
+    successor = standby_enrol(old->index, &seat);
+    json_t *document = json_deep_copy(record->document);
+    json_t *members = json_object_get(document, "members");
+    json_object_set_new(json_array_get(members, (size_t)(old - record->standbys)), "leaving",
+                        json_true());
+    json_t *added = standbys_to_json(&successor, 1);
+    json_array_extend(members, added);
+    json_decref(added);
+    json_t *transaction = transaction_create();
+    daemon_record_replace(transaction, record, document);
+    job->key = (struct move_key){record->origin, record->epoch, successor.id};
+    json_decref(job->result);
+    job->result = json_pack("{ss ss? ss si sI si si}", "name", job_text(job, "name"), "from",
+                            from ? from->name : NULL, "to",
+                            directory_seat_node(directory, &seat)->name, "worker", seat.worker,
+                            "epoch", (json_int_t)record->epoch, "state_bytes", 0, "pause_us", 0);
+    job_commit(job, transaction, orchestration_start, await_sync);
+}
+
+/* Two members never share a node, so the active goes to a standby's by changing places with it. */
+static bool is_promotion(struct job *job, const struct daemon_record *record)
+{
+    const struct node_record *to =
+        directory_node_named(&job->control->directory, job_text(job, "to") ?: "");
+    struct error error;
+    struct seat seat;
+
+    if (job_text(job, "to") || json_object_get(job->arguments, "worker"))
+        return to && record_standby_on(record, to->node_id);
+    json_t *reason = in_sync_place(job->control, record, 0, WORKER_ANY, &seat, &error);
+    json_decref(reason);
+    return !reason;
+}
+
+bool promote_takes_move(struct job *job)
+{
+    struct directory *directory = &job->control->directory;
+    const char *name = job_text(job, "name") ?: "";
+    const struct daemon_record *record = directory_daemon_named(directory, name);
+    char group[NAME_SIZE];
+    unsigned index;
+
+    if (!record && member_name_split(name, group, &index) &&
+        (record = directory_daemon_named(directory, group)) && record->is_protected) {
+        for (unsigned i = 0; i < record->standby_count; i++) {
+            if (record->standbys[i].index == index && !record->standbys[i].is_leaving) {
+                move_standby(job, record, &record->standbys[i]);
+                return true;
+            }
+        }
+        if (index != record->active_index)
+            return false;
+        json_object_set_new(job->arguments, "name", json_string(group));
+    }
+    if (!record || !record->standby_count || !is_promotion(job, record))
+        return false;
+    job_relay_to_owner(job, "node.yield");
+    return true;
+}
