@@ -49,7 +49,7 @@ struct daemon_options {
         .max_daemons = 100000, .max_producers = 1000000, .producer_expiry_ms = 600000,       \
         .reader_expiry_ms = 30000, .output_ring_bytes = 16 * MIB, .memory_bytes = 256 * MIB, \
         .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000, .sync_ms = 5000,           \
-        .sync_bytes = 8 * MIB, .standby_stall_ms = 2000, .journal_bytes = 64 * MIB,          \
+        .sync_bytes = 2 * MIB, .standby_stall_ms = 2000, .journal_bytes = 64 * MIB,          \
         .contain_crashes = true,                                                             \
     }
 

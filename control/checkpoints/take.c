@@ -86,7 +86,8 @@ static void on_announced(struct job *job)
     }
     job->control->counters.checkpoints_taken++;
     json_object_set_new(description, "holders", holders_describe(job->control, taking->holders));
-    json_object_set_new(description, "hash", id_to_json(taking->hash));
+    if (job_flag(job, "with_hash"))
+        json_object_set_new(description, "hash", id_to_json(taking->hash));
     job_reply(job, description);
 }
 

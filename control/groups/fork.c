@@ -188,7 +188,8 @@ static void fork_parent(struct job *job)
     job->key.origin = parent->origin;
     peers_call(job->control, directory_owner(&job->control->directory, parent),
                job_flag(job, "fresh") ? "node.chain" : "node.checkpoint",
-               json_pack("{ss}", "name", parent->name), NEVER, on_point_taken, job);
+               json_pack("{ss sb}", "name", parent->name, "with_hash", true), NEVER, on_point_taken,
+               job);
 }
 
 /* {"name", "as", "count", "fresh", "settings", "routing", "weights"} */

@@ -18,6 +18,7 @@ struct cover {
 
 static struct {
     struct cover covers[DAEMON_COUNT];
+    bool protects; /* any daemon, in this run */
     bool has_replicas;
     bool has_accepted_loss;
     struct user user;
@@ -61,8 +62,8 @@ static struct cover choose_cover(void)
                                           {"durable", 0},    {"durable", 1},    {"durable", 2},
                                           {"processed", 1}};
 
-    return boss.home || chance(40) ? (struct cover){"processed", 0}
-                                   : covers[draw(0, ARRAY_LENGTH(covers) - 1)];
+    return !boss.protects || chance(25) ? (struct cover){"processed", 0}
+                                        : covers[draw(0, ARRAY_LENGTH(covers) - 1)];
 }
 
 static void spawn(struct session *session, const char *name, struct cover cover)
@@ -153,7 +154,7 @@ static void meddle(struct session *session)
     const char *name = chance(15) ? "extra" : daemon_names[draw(0, DAEMON_COUNT - 1)];
     const struct node *target = &nodes[draw(0, node_count - 1)];
 
-    if (chance(25))
+    if (boss.protects && chance(25))
         meddle_with_groups(session);
     else if (chance(10))
         spawn(session, "extra", choose_cover());
@@ -211,7 +212,8 @@ void operator_start(const char *home)
 {
     memset(&boss, 0, sizeof(boss));
     boss.home = home;
-    boss.has_replicas = !home && chance(30);
+    boss.protects = !home && chance(60);
+    boss.has_replicas = boss.protects && chance(40);
     for (unsigned i = 0; i < DAEMON_COUNT; i++)
         boss.covers[i] = choose_cover();
     user_start(&boss.user, "operator", 1, ROLE_OPERATOR, act);

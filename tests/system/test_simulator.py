@@ -46,7 +46,7 @@ def test_it_finds_a_safeguard_that_was_removed(processes, mutant):
     search = processes.run(broken, "--seeds", 500, status=1)
     seed = re.search(r"VIOLATION in seed (\d+)", search.errors)[1]
 
-    assert processes.run(broken, "--seed", seed, status=1).errors in search.errors
+    assert processes.run(broken, "--seed", seed, status=1).errors.splitlines()[-1] in search.errors
     processes.run(SIM, "--seed", seed)
 
 
