@@ -4,7 +4,15 @@
 #include <jansson.h>
 #include <meshplane/client.h>
 
+#include "common/address.h"
 #include "common/failure.h"
+
+/*
+ * As mesh_client_open(), with `seed` in place of the config's seeds. Unless `public_key` is NULL,
+ * the node there must prove that it has that key.
+ */
+int client_open_at(const char *config_path, const struct address *seed, const uint8_t *public_key,
+                   struct mesh_client **result);
 
 /*
  * Calls `method` on a node that is alive, and waits for the answer for as long as that node lives.

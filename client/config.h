@@ -12,6 +12,7 @@ struct client_config {
     uint64_t connect_ms;  /* to find a seed that answers */
     uint64_t patience_ms; /* that a producer or subscriber looks for a daemon that it has lost */
     struct transport_options transport;
+    uint64_t seed_id; /* the node that must answer at the seeds, or 0 for any */
 };
 
 /* A NULL path stands for $MESHPLANE_CONFIG. */

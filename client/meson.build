@@ -27,8 +27,10 @@ libmeshplane = shared_library('meshplane',
 install_headers(
   '../include/meshplane/client.h',
   '../include/meshplane/daemon.h',
+  '../include/meshplane/lifecycle.h',
   '../include/meshplane/meshplane.h',
   '../include/meshplane/placement.h',
   '../include/meshplane/policy.h',
+  '../include/meshplane/summariser.h',
   subdir: 'meshplane',
 )

@@ -18,8 +18,9 @@ static void dial_next_seed(struct mesh_client *client)
     struct path path;
 
     if (!client->seeds[index])
-        client->seeds[index] = endpoint_dial(
-            &client->endpoint, &path, driver->route(driver->output.driver, &contact, &path), 0);
+        client->seeds[index] = endpoint_dial(&client->endpoint, &path,
+                                             driver->route(driver->output.driver, &contact, &path),
+                                             client->config.seed_id);
 }
 
 static void seek(struct timer *timer)

@@ -143,7 +143,24 @@ static void close_socket(struct socket_driver *driver)
     free(driver);
 }
 
-int mesh_client_open(const char *config_path, struct mesh_client **result)
+/* The handshake compares only the id, which is 64 bits of the key's hash. */
+static int connect_to(struct mesh_client *client, const uint8_t *public_key, struct error *error)
+{
+    int status = client_connect(client, error);
+
+    if (public_key && status == -ENOTCONN)
+        return FAIL(
+            error, -EACCES,
+            "the node does not have the key that was given: %s. Check the address and the key",
+            error->text);
+    if (public_key && status == 0 &&
+        memcmp(client_gateway(client)->certificate.public_key, public_key, PUBLIC_KEY_SIZE) != 0)
+        return FAIL(error, -EACCES, "the node does not have the key that was given");
+    return status;
+}
+
+int client_open_at(const char *config_path, const struct address *seed, const uint8_t *public_key,
+                   struct mesh_client **result)
 {
     struct client_config config;
     struct error error;
@@ -152,13 +169,18 @@ int mesh_client_open(const char *config_path, struct mesh_client **result)
     identity_setup();
     if (client_config_load(config_path, &config, &error) < 0)
         return client_report(&error);
+    if (seed) {
+        config.seeds[0] = *seed;
+        config.seed_count = 1;
+        config.seed_id = public_key ? identity_node_id(public_key) : 0;
+    }
     struct socket_driver *socket = NEW(struct socket_driver);
     struct client_driver driver = {
         {reserve, queue, socket}, read_time, receive, flush, await_packet, route, packet_max};
     struct mesh_client *client =
         open_socket(socket, &config, &error) == 0 ? client_create(&config, &driver) : NULL;
     identity_wipe(&config.credentials.identity);
-    if (client && client_connect(client, &error) == 0) {
+    if (client && connect_to(client, public_key, &error) == 0) {
         *result = client;
         return 0;
     }
@@ -166,6 +188,11 @@ int mesh_client_open(const char *config_path, struct mesh_client **result)
         client_destroy(client);
     close_socket(socket);
     return client_report(&error);
+}
+
+int mesh_client_open(const char *config_path, struct mesh_client **result)
+{
+    return client_open_at(config_path, NULL, NULL, result);
 }
 
 void mesh_client_close(struct mesh_client *client)

@@ -68,6 +68,14 @@
 #define JOURNAL_BLOCK_MAX (4 * MIB)
 #define POISON_KEPT_BYTES KIB /* of an event that is set aside */
 
+/* Lifecycle daemons and aggregators */
+#define LIFECYCLE_MS_MAX 86400000   /* between two ticks, and for a stop */
+#define SEND_PATIENCE (30 * SECOND) /* with an event to another daemon */
+#define SUMMARISERS_MAX 16          /* on a node, with the two that are built in */
+#define SUMMARISER_ID_SIZE 48
+#define RESERVATIONS_MAX 1024
+#define RESERVATION_MS_MAX (UINT64_C(365) * 86400000)
+
 /* Calls between control cores, and from clients */
 #define CALL_SIZE_MAX MIB
 #define CALLS_MAX 1024 /* unanswered, from one session */

@@ -32,6 +32,7 @@ struct daemon_options {
     uint64_t sync_bytes;         /* of input log, after which it is synced sooner */
     uint64_t standby_stall_ms;   /* without progress, after which it leaves the in-sync set */
     uint64_t journal_bytes;      /* after which a journal starts again from a whole snapshot */
+    uint64_t max_lifecycles;     /* threads of lifecycle daemons on one node */
     bool contain_crashes;        /* of kinds, which otherwise end the process */
 };
 
@@ -50,7 +51,7 @@ struct daemon_options {
         .reader_expiry_ms = 30000, .output_ring_bytes = 16 * MIB, .memory_bytes = 256 * MIB, \
         .max_snapshot_bytes = 4096 * MIB, .move_phase_ms = 30000, .sync_ms = 5000,           \
         .sync_bytes = 2 * MIB, .standby_stall_ms = 2000, .journal_bytes = 64 * MIB,          \
-        .contain_crashes = true,                                                             \
+        .contain_crashes = true, .max_lifecycles = 256,                                      \
     }
 
 struct cluster_options {

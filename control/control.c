@@ -3,6 +3,7 @@
 
 #include "common/heap.h"
 #include "common/log.h"
+#include "control/aggregators/aggregators.h"
 #include "control/api/api.h"
 #include "control/blobs/blobs.h"
 #include "control/cluster/heartbeat.h"
@@ -14,6 +15,7 @@
 #include "control/groups/groups.h"
 #include "control/groups/poison.h"
 #include "control/journal/journal.h"
+#include "control/lifecycle/lifecycle.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
@@ -237,6 +239,7 @@ struct control *control_create(const struct control_config *config,
                                     control};
     control->store = driver->open_store ? driver->open_store(driver->driver, control, &watcher)
                                         : remote_store_create(control, &watcher);
+    declared_start(control);
     return control;
 }
 
@@ -262,6 +265,7 @@ void control_destroy(struct control *control)
     map_free_all(&control->reserves);
     json_decref(control->watches);
     json_decref(control->changed_watches);
+    lifecycles_free(control);
     tenants_free(control);
     peers_free(control);
     leader_destroy(control->leader);

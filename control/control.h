@@ -6,6 +6,7 @@
 
 #include "common/timers.h"
 #include "control/cluster/directory.h"
+#include "control/lifecycle/thread.h"
 #include "control/store/server.h"
 #include "dataplane/daemon/kind.h"
 #include "dataplane/orders.h"
@@ -31,6 +32,7 @@ struct control_config {
     struct database *database; /* if this node embeds the store */
     const struct address *seeds;
     unsigned seed_count;
+    const struct declarations *declarations; /* of aggregators. May be NULL */
 };
 
 struct control;
@@ -43,6 +45,7 @@ struct control_driver {
     bool (*route)(void *driver, const struct contact *contact, struct path *path);
     size_t (*packet_max)(void *driver, unsigned port);
     struct offloader offloader;
+    struct thread_driver threads; /* only if the node has lifecycle kinds */
     /* How many bytes this node could still allocate. May be NULL. */
     uint64_t (*free_memory)(void *driver);
     /* The node has joined the cluster, for the first time. */
@@ -96,6 +99,11 @@ struct control {
     unsigned checkpoints_running;
     json_t *history; /* of the moves that have left this node, oldest first */
     struct balancer *balancer;
+    struct lifecycles {
+        struct map runners;   /* by origin */
+        struct map abandoned; /* by their producer ids */
+        bool winding_down;
+    } lifecycles;
     bool stopping;
     TAILQ_HEAD(, job) jobs;
     STAILQ_HEAD(, job) behind_barrier, for_next_barrier, awaiting;

@@ -10,8 +10,22 @@ manifest = declare_dependency(
                             dependencies: transport),
   dependencies: transport)
 
+# meshctl and the node's config read aggregators' sections with it.
+declarations = declare_dependency(
+  link_with: static_library('declarations', 'aggregators/declarations.c', 'aggregators/spec.c',
+                            dependencies: [common, jansson]),
+  dependencies: [common, jansson])
+
 # The control core's logic, which does no I/O but for the store's file and the shelf, and needs no DPDK.
 control_library = static_library('control',
+  'aggregators/aggregator_kind.c',
+  'aggregators/declared.c',
+  'aggregators/query.c',
+  'aggregators/registry.c',
+  'aggregators/reservations.c',
+  'aggregators/survey.c',
+  'aggregators/templates.c',
+  'aggregators/visibility.c',
   'api/api.c',
   'api/backup.c',
   'api/edges.c',
@@ -63,6 +77,9 @@ control_library = static_library('control',
   'journal/folder_disk.c',
   'journal/journal.c',
   'journal/segments.c',
+  'lifecycle/requests.c',
+  'lifecycle/runners.c',
+  'lifecycle/stops.c',
   'migration/balancer.c',
   'migration/cancel.c',
   'migration/history.c',
@@ -75,10 +92,10 @@ control_library = static_library('control',
   'store/remote.c',
   'store/server.c',
   'store/store.c',
-  dependencies: [host, libbsd_headers, manifest, placement, sqlite, zstd],
+  dependencies: [declarations, host, libbsd_headers, manifest, placement, sqlite, zstd],
 )
 control = declare_dependency(link_with: control_library,
-                             dependencies: [host, libbsd_headers, manifest, placement, sqlite, zstd])
+  dependencies: [declarations, host, libbsd_headers, manifest, placement, sqlite, zstd])
 
 # The etcd back end does I/O, so only a real node links it.
 etcd_needs = [control, libuv, dependency('libcurl', version: '>= 7.87')]

@@ -47,6 +47,8 @@ enum order_type {
     ORDER_RECALL,          /* key, recall, and a journal's next block in data */
     ORDER_STANDING,        /* key: fills in standing */
     ORDER_PROMOTE,         /* key and promote: comes back when the standby is a waiting resident */
+    ORDER_EMIT,            /* key, with a lifecycle daemon's output in data */
+    ORDER_DELIVER,         /* key and event, with its record in data: comes back when committed */
 
     REPORT_PACKET,         /* path, and data */
     REPORT_LOG,            /* level, and text in data */
@@ -242,6 +244,10 @@ struct order {
             struct suspect suspect;
             uint64_t bytes;
         } poison;
+        struct {
+            uint64_t producer;
+            uint64_t sequence;
+        } event;
         struct standing standing;
         enum backer_news news;
         bool on_probation;

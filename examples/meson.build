@@ -4,6 +4,8 @@ example_sources = {
   'counter': ['counter.c'],
   'evacuate': ['evacuate.c'],
   'flowmeter': ['flowmeter.c', 'flow.c'],
+  'racks': ['racks.c'],
+  'scraper': ['scraper.c'],
   'tally': ['tally.c'],
   'window': ['window.c'],
 }

@@ -6,8 +6,9 @@
 #include "apps/meshctl/print.h"
 
 static const struct {
-    const char *name; /* and, but for a replacement, the method */
+    const char *name; /* and, but for a replacement, the method unless that is given */
     const char *done;
+    const char *method;
 } actions[STEP_TYPES] = {
     [STEP_DISCONNECT] = {"disconnect", "disconnected"},
     [STEP_STOP] = {"stop", "stopped"},
@@ -15,6 +16,8 @@ static const struct {
     [STEP_MIGRATE] = {"migrate", "migrated"},
     [STEP_REPLACE] = {"replace", "replaced"},
     [STEP_SPAWN] = {"spawn", "spawned"},
+    [STEP_TEMPLATE] = {"define", "defined", "template.put"},
+    [STEP_AGGREGATE] = {"spawn", "spawned", "aggregator.spawn"},
     [STEP_SCALE] = {"scale", "scaled"},
     [STEP_FORK] = {"fork", "forked"},
     [STEP_CONNECT] = {"connect", "connected"},
@@ -61,7 +64,8 @@ static int perform(struct cli *cli, enum step_type type, json_t *call, json_t *r
         json_decref(answer);
         type = STEP_SPAWN;
     }
-    if (cluster_call(cli, actions[type].name, json_incref(call), &answer) < 0)
+    if (cluster_call(cli, actions[type].method ?: actions[type].name, json_incref(call), &answer) <
+        0)
         return cli->error.code;
     if (type == STEP_SPAWN || type == STEP_MIGRATE) {
         json_object_set(report, "node",
@@ -122,7 +126,8 @@ const struct command apply_command = {
     "apply",
     "Make the cluster run the daemons, edges and groups of a file",
     (const struct parameter[]){
-        {"FILE", PARAMETER_TEXT, "A TOML file of [[daemon]], [[edge]] and [[fork]]",
+        {"FILE", PARAMETER_TEXT,
+         "A TOML file of [[daemon]], [[edge]], [[fork]], [[template]] and [[group]]",
          .required = true},
         {"--dry-run", PARAMETER_SWITCH, .help = "Print the actions, and change nothing"},
         {"--prune", PARAMETER_SWITCH, .help = "Stop the daemons that the file lacks"},

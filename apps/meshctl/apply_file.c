@@ -202,15 +202,15 @@ static const struct config_key edge_keys[] = {
     {0},
 };
 
-/* A daemon is required, so that a file which came out empty cannot prune the whole cluster. */
 static const struct config_key file_keys[] = {
     {"daemon", config_table, "a daemon that should run",
      CONFIG_ARRAY(struct apply_file, daemons, daemon_count), .keys = daemon_keys,
-     .check = finish_daemon, .required = true},
+     .check = finish_daemon},
     {"edge", config_table, "an edge between two of them",
      CONFIG_ARRAY(struct apply_file, edges, edge_count), .keys = edge_keys},
     {"fork", config_table, "a group of forks of one of them",
      CONFIG_ARRAY(struct apply_file, forks, fork_count), .keys = fork_keys, .check = finish_fork},
+    DECLARATION_KEYS(struct apply_file, aggregators),
     {0},
 };
 
@@ -302,11 +302,27 @@ static int check_fork(const struct config_item *item, struct apply_file *file, u
     return find_end(item, file, "parent", fork->parent) ? 0 : -EINVAL;
 }
 
+/* So that a file which came out empty cannot prune the whole cluster. */
+static int refuse_empty(const struct config_item *whole)
+{
+    struct config_item daemons = config_member(whole, "daemon");
+
+    return config_fail(
+        &daemons, "%s",
+        toml_find(whole->value, "daemon")
+            ? "'daemon' (a daemon that should run) is empty"
+            : "there is no [[daemon]] section (a daemon that should run), and no [[template]]");
+}
+
 static int check_file(const struct config_item *whole, void *field)
 {
     struct apply_file *file = field;
     struct config_item item;
 
+    if (declarations_check(whole, &file->aggregators) < 0)
+        return -EINVAL;
+    if (!file->daemon_count && !file->aggregators.template_count)
+        return refuse_empty(whole);
     for (unsigned i = 0; i < file->daemon_count; i++) {
         const struct wanted_daemon *earlier = apply_file_find(file, file->daemons[i].name);
         item = section(whole, "daemon", i);

@@ -5,6 +5,7 @@
 
 #include "common/bounds.h"
 #include "common/failure.h"
+#include "control/aggregators/declarations.h"
 
 #define APPLY_DAEMONS_MAX 10000
 #define APPLY_EDGES_MAX 20000
@@ -75,6 +76,7 @@ struct apply_file {
     struct wanted_daemon daemons[APPLY_DAEMONS_MAX];
     struct wanted_edge edges[APPLY_EDGES_MAX];
     struct wanted_fork forks[APPLY_FORKS_MAX];
+    struct declarations aggregators;
 };
 
 /* Borrows `path`. Gives NULL on a fault, which is reported with its line. */

@@ -23,7 +23,8 @@ int plan_survey_groups(struct planner *planner)
             continue;
         json_object_set(planner->groups, name, group);
         if (!argument_given(planner->cli, "--prune") || apply_file_find(planner->file, name) ||
-            json_object_get(planner->file->forks_by_name, name))
+            json_object_get(planner->file->forks_by_name, name) ||
+            declared_group(&planner->file->aggregators, name))
             continue;
         json_object_set_new(planner->stopping, name, json_true());
         plan_stop(planner, name);

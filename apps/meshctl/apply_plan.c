@@ -291,7 +291,8 @@ static int survey(struct planner *planner)
         const char *name = text_at(daemon, "name");
         json_object_set(planner->running, name, daemon);
         if (!argument_given(cli, "--prune") || apply_file_find(planner->file, name) ||
-            json_object_get(planner->file->forks_by_name, name) || plan_is_member(planner, name))
+            json_object_get(planner->file->forks_by_name, name) || plan_is_member(planner, name) ||
+            declared_group(&planner->file->aggregators, name))
             continue;
         json_object_set_new(planner->stopping, name, json_true());
         plan_add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
@@ -318,6 +319,7 @@ int plan_make(struct cli *cli, struct apply_file *file, struct plan *plan)
         if ((result = plan_fork(&planner, &file->forks[i])) < 0)
             error_format(&cli->error, result, "%s:%u: %s", file_shown(file->path).text,
                          file->forks[i].line, cli->error.text);
+    result = result ?: plan_aggregators(&planner);
     if (result == 0)
         plan_edges(&planner);
     json_decref(planner.groups);

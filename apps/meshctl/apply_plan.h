@@ -12,6 +12,8 @@ enum step_type {
     STEP_MIGRATE,
     STEP_REPLACE, /* a stop and a spawn */
     STEP_SPAWN,
+    STEP_TEMPLATE,
+    STEP_AGGREGATE, /* the spawn of a group of aggregators */
     STEP_SCALE,
     STEP_CONNECT,
     STEP_FORK,

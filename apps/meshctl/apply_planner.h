@@ -37,3 +37,6 @@ bool plan_is_member(const struct planner *planner, const char *name);
 json_t *manner_to_json(const struct wanted_manner *manner, const char *count_key);
 void plan_manner(struct planner *planner, const struct wanted_manner *manner, const json_t *group);
 int plan_fork(struct planner *planner, const struct wanted_fork *fork);
+
+/* apply_aggregators.c */
+int plan_aggregators(struct planner *planner);

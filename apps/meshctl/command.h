@@ -70,6 +70,9 @@ extern const struct command checkpoint_inspect_command, checkpoint_restore_comma
     checkpoint_drop_command;
 extern const struct command groups_command, promote_command, scale_command, fork_command;
 extern const struct command lineage_command, poison_command;
+extern const struct command aggregator_spawn_command, aggregator_scale_command;
+extern const struct command aggregator_ls_command, aggregator_query_command, aggregator_rm_command;
+extern const struct command reserve_command, release_command, reservations_command;
 extern const struct command publish_command, tail_command;
 
 static inline bool parameter_is_flag(const struct parameter *parameter)

@@ -2,6 +2,7 @@
 
 #include "apps/meshplane/config_cluster.h"
 #include "apps/meshplane/config_etcd.h"
+#include "apps/meshplane/config_subnet.h"
 #include "apps/meshplane/hardware.h"
 #include "common/config_shared.h"
 #include "common/credentials.h"
@@ -80,6 +81,7 @@ static const struct config_key daemon_keys[] = {
     LIMIT(sync_bytes, "the input log after which a standby is synced sooner", 4 * KIB, 1024 * MIB),
     LIMIT(standby_stall_ms, "the time that a stalled standby is waited for", 20, CONFIG_MS_MAX),
     LIMIT(journal_bytes, "the input log after which a journal is trimmed", 4 * KIB, (MIB * MIB)),
+    LIMIT(max_lifecycles, "the threads of lifecycle daemons", 0, 4096),
     {"contain_crashes", config_boolean, "whether the node survives a crash in a kind",
      CONFIG_FIELD(struct daemon_options, contain_crashes), .fallback = true},
     {0},
@@ -145,6 +147,9 @@ static const struct config_key node_keys[] = {
      .keys = config_migration_keys},
     {"metadata", config_metadata, "what predicates may test",
      .offset = offsetof(struct node_config, metadata)},
+    {"subnet", config_node_subnet, "the subnet that the node is in",
+     .offset = offsetof(struct node_config, metadata)},
+    DECLARATION_KEYS(struct node_config, aggregators),
     /* Last, so that this file's own faults are reported before another file is opened. */
     {"credentials", config_credentials, "the path of a file from `meshctl issue`",
      NODE(credentials), .required = true},
@@ -167,9 +172,15 @@ static int check_devices(const struct config_item *file, void *field)
     return 0;
 }
 
+static int check_file(const struct config_item *file, void *field)
+{
+    return check_devices(file, field)
+               ?: declarations_check(file, &((const struct node_config *)field)->aggregators);
+}
+
 int node_config_load(const char *path, struct node_config *config, struct error *error)
 {
-    static const struct config_key file = {.keys = node_keys, .check = check_devices};
+    static const struct config_key file = {.keys = node_keys, .check = check_file};
 
     *config = (struct node_config){
         .transport = TRANSPORT_DEFAULTS,

@@ -7,6 +7,7 @@
 #include "common/certificate.h"
 #include "common/log.h"
 #include "common/options.h"
+#include "control/aggregators/declarations.h"
 #include "control/store/etcd.h"
 #include "drivers/net.h"
 
@@ -30,6 +31,7 @@ struct node_config {
     struct cluster_options cluster;
     struct placement_options placement;
     struct migration_options migration;
+    struct declarations aggregators;
     char data[PATH_MAX]; /* the folder of blobs and checkpoints */
     json_t *metadata;    /* detected hardware, and then the [metadata] table. The caller frees it */
 };

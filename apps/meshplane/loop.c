@@ -5,7 +5,9 @@
 #include <uv.h>
 
 #include "apps/meshplane/memory.h"
+#include "apps/meshplane/threads.h"
 #include "common/heap.h"
+#include "control/lifecycle/lifecycle.h"
 #include "control/store/etcd_http.h"
 #include "dataplane/transport/json_fields.h"
 #include "dataplane/worker.h"
@@ -26,10 +28,12 @@ struct loop {
     const struct control_config *config;
     struct net *net;
     struct workers *workers;
+    struct threads threads;
     struct control *control;
     const struct etcd_options *etcd;
     struct http *http; /* if the store is etcd */
     unsigned departure_rounds;
+    bool has_left;
     bool stopping;
     struct error failure;
 };
@@ -47,12 +51,23 @@ static void close_handle(uv_handle_t *handle, void *argument)
         uv_close(handle, NULL);
 }
 
+/* Only once its lifecycle daemons have stopped, since they are then started elsewhere. */
+static void leave(struct loop *loop)
+{
+    control_set_time(loop->control, clock_moment());
+    loop->has_left = lifecycles_wind_down(loop->control);
+    if (loop->has_left)
+        control_leave(loop->control, clock_moment());
+}
+
 static void stop(uv_timer_t *timer)
 {
     struct loop *loop = timer->loop->data;
 
-    if (!loop->http || !etcd_store_is_busy(loop->control->store) ||
-        ++loop->departure_rounds == DEPARTURE_ROUNDS_MAX)
+    if (!loop->has_left)
+        leave(loop);
+    else if (!loop->http || !etcd_store_is_busy(loop->control->store) ||
+             ++loop->departure_rounds == DEPARTURE_ROUNDS_MAX)
         uv_stop(timer->loop);
 }
 
@@ -63,7 +78,7 @@ static void on_signal(uv_signal_t *handle, int number)
     if (uv_is_active((uv_handle_t *)&loop->departure))
         return;
     log_info("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
-    control_leave(loop->control, clock_moment());
+    leave(loop);
     uv_timer_start(&loop->departure, stop, DEPARTURE_MS, DEPARTURE_MS);
 }
 
@@ -185,6 +200,7 @@ static void before_sleep(uv_prepare_t *handle)
     control_set_time(loop->control, clock_moment());
     for (unsigned i = 0; i < BURST_MAX && (report = workers_receive(loop->workers)); i++)
         control_take(loop->control, report);
+    threads_serve(&loop->threads);
     uint64_t due = control_turn(loop->control);
     uint64_t now = control_now(loop->control);
     bool idle = workers_may_sleep(loop->workers) && due > now;
@@ -238,6 +254,7 @@ static void serve(struct loop *loop)
         .route = route,
         .packet_max = packet_max,
         .offloader = {offload, loop},
+        .threads = threads_open(&loop->threads, wake, loop),
         .free_memory = free_memory,
         .ready = on_ready,
         .fatal = on_fatal,
@@ -248,6 +265,7 @@ static void serve(struct loop *loop)
     uv_prepare_start(&loop->before_sleep, before_sleep);
     uv_run(&loop->uv, UV_RUN_DEFAULT);
     quiesce(loop);
+    threads_close(&loop->threads);
     control_destroy(loop->control);
     workers_stop(loop->workers);
 }

@@ -2,10 +2,12 @@
 #include <rte_lcore.h>
 #include <stdio.h>
 
+#include "apps/meshplane/config_subnet.h"
 #include "apps/meshplane/loop.h"
 #include "apps/meshplane/trails.h"
 #include "common/credentials.h"
 #include "common/heap.h"
+#include "control/aggregators/aggregators.h"
 #include "control/blobs/shelf.h"
 #include "control/journal/disk.h"
 #include "control/migration/policies.h"
@@ -55,6 +57,8 @@ static const char *read_arguments(int argc, char **argv)
 
 static int load_kinds(const struct node_config *config, struct kinds *kinds, struct error *error)
 {
+    if (aggregator_register(kinds, error) < 0)
+        return error->code;
     for (unsigned i = 0; i < config->plugin_folder_count; i++)
         if (kinds_load(kinds, config->plugin_folders[i], error) < 0)
             return error->code;
@@ -65,7 +69,7 @@ static int load_kinds(const struct node_config *config, struct kinds *kinds, str
             return FAIL(error, error->code, "kind '%s' has an invalid predicate: %s", kind->name,
                         error->text);
     }
-    return 0;
+    return metadata_add_summarisers(config->metadata, kinds, error);
 }
 
 static int check_credentials(const struct credentials *credentials, struct error *error)
@@ -134,6 +138,7 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .tag_count = node->tag_count,
         .seeds = node->seeds,
         .seed_count = node->seed_count,
+        .declarations = &node->aggregators,
     };
     if (!config.policy ||
         (node->store_path[0] && database_open(node->store_path, &config.database, error) < 0))

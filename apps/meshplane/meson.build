@@ -3,16 +3,19 @@ node_config_library = static_library('node_config',
   'config.c',
   'config_cluster.c',
   'config_etcd.c',
+  'config_subnet.c',
   'hardware.c',
   c_args: '-DDPDK_VERSION="@0@"'.format(dpdk.version()),
-  dependencies: predicate,
+  dependencies: [declarations, predicate],
 )
-node_config = declare_dependency(link_with: node_config_library, dependencies: predicate)
+node_config = declare_dependency(link_with: node_config_library,
+                                 dependencies: [declarations, predicate])
 
 meshplane = executable('meshplane',
   'loop.c',
   'main.c',
   'memory.c',
+  'threads.c',
   'trails.c',
   dependencies: [control, etcd, node_config, worker, libuv, jemalloc],
   install: true,

@@ -1,9 +1,11 @@
 #include "control/api/api.h"
 
+#include "control/aggregators/aggregators.h"
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"
 #include "control/groups/groups.h"
 #include "control/groups/poison.h"
+#include "control/lifecycle/lifecycle.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
@@ -33,7 +35,7 @@ static const struct method {
     {"revoked", ROLE_OPERATOR, api_revoked},
     {"update", ROLE_OPERATOR, api_update},
     {"spawn", ROLE_OPERATOR, api_spawn},
-    {"stop", ROLE_OPERATOR, api_stop},
+    {"stop", ROLE_OPERATOR, api_stop_and_await},
     {"connect", ROLE_OPERATOR, api_connect},
     {"disconnect", ROLE_OPERATOR, api_disconnect},
     {"migrate", ROLE_OPERATOR, orchestration_start},
@@ -56,6 +58,20 @@ static const struct method {
     {"checkpoint.get", ROLE_OPERATOR, api_checkpoint_get},
     {"checkpoint.drop", ROLE_OPERATOR, api_checkpoint_drop},
     {"checkpoint.restore", ROLE_OPERATOR, api_checkpoint_restore},
+    {"aggregator.ls", ROLE_CLIENT, api_aggregator_ls},
+    {"aggregator.query", ROLE_CLIENT, api_aggregator_query},
+    {"aggregator.spawn", ROLE_OPERATOR, api_aggregator_spawn},
+    {"aggregator.scale", ROLE_OPERATOR, api_aggregator_scale},
+    {"aggregator.rm", ROLE_OPERATOR, api_aggregator_rm},
+    {"template.ls", ROLE_CLIENT, api_template_ls},
+    {"template.put", ROLE_OPERATOR, api_template_put},
+    {"template.rm", ROLE_OPERATOR, api_template_rm},
+    {"reservations", ROLE_OPERATOR, api_reservations},
+    {"reserve", ROLE_OPERATOR, api_reserve},
+    {"release", ROLE_OPERATOR, api_release},
+    {"node.deliver", ROLE_NODE, api_node_deliver},
+    {"node.stopped", ROLE_NODE, api_node_stopped},
+    {"node.summary", ROLE_NODE, api_node_summary},
     {"node.await", ROLE_NODE, api_node_await},
     {"node.chain", ROLE_NODE, api_node_chain},
     {"node.standing", ROLE_NODE, api_node_standing},

@@ -2,6 +2,7 @@
  * connect and disconnect. Edges are lossless, so daemons in a cycle could fill each other's rings
  * and wait for ever. A cycle is therefore refused.
  */
+#include "control/aggregators/aggregators.h"
 #include "control/api/api.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -85,6 +86,11 @@ static void add_edge(struct job *job)
     directory_feeders(directory, to->origin, &feeders);
     if (has_edge(from, to->origin)) {
         job_fail(job, -EEXIST, "'%s' feeds '%s' already", from->name, to->name);
+    } else if (!edge_is_visible(directory, from, to)) {
+        job_fail(job, -EACCES,
+                 "the summaries of '%s' are not visible in the subnet of '%s': move that to a node "
+                 "that may see them",
+                 from->name, to->name);
     } else if (reaches(directory, to, from->origin)) {
         job_fail(job, -EINVAL,
                  "an edge from '%s' to '%s' would close a cycle, whose daemons could wait for "

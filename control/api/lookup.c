@@ -5,6 +5,7 @@
  * other nodes, and the client has them tell it of each change.
  */
 #include "common/heap.h"
+#include "control/aggregators/aggregators.h"
 #include "control/api/api.h"
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/seating.h"
@@ -21,14 +22,14 @@ static void add_witness(json_t *witnesses, const struct node_record *node)
 }
 
 /* The same few for every name, so that a client needs few sessions. */
-static json_t *any_witnesses(struct control *control, uint64_t but)
+static json_t *any_witnesses(struct control *control, uint64_t but, const json_t *aggregator)
 {
     json_t *witnesses = json_array();
 
     DIRECTORY_FOREACH_NODE(node, &control->directory) {
         if (json_array_size(witnesses) == WITNESSES_WANTED)
             break;
-        if (node->node_id != but && node->announcement)
+        if (node->node_id != but && node->announcement && summaries_may_reach(aggregator, node))
             add_witness(witnesses, node);
     }
     return witnesses;
@@ -38,7 +39,9 @@ static json_t *any_witnesses(struct control *control, uint64_t but)
 static json_t *witnesses_of(struct control *control, const struct daemon_record *record)
 {
     if (!record->standbys_wanted)
-        return record->group_id ? any_witnesses(control, record->seat.node_id) : NULL;
+        return record->group_id ? any_witnesses(control, record->seat.node_id,
+                                                daemon_aggregator_settings(record))
+                                : NULL;
     json_t *witnesses = json_array();
     add_witness(witnesses, directory_node(&control->directory, record->seat.node_id));
     for (unsigned i = 0; i < record->standby_count; i++)
@@ -79,7 +82,18 @@ static json_t *view(struct control *control, const struct group_record *group)
     return json_pack("{ss so s{so sI ss so} so}", "name", group->name, "origin",
                      id_to_json(group->id), "group", "revision", json_integer(group->revision),
                      "count", (json_int_t)group->count, "routing", group->routing, "members",
-                     members, "witnesses", any_witnesses(control, 0));
+                     members, "witnesses",
+                     any_witnesses(control, 0, group_aggregator_settings(group)));
+}
+
+static bool may_know(struct job *job)
+{
+    struct directory *directory = &job->control->directory;
+    const char *name = job_text(job, "name") ?: "";
+
+    return job_require_visible(
+        job, group_aggregator_settings(directory_group(directory, name))
+                 ?: daemon_aggregator_settings(directory_daemon_named(directory, name)));
 }
 
 static void look_up(struct job *job)
@@ -87,6 +101,8 @@ static void look_up(struct job *job)
     const struct group_record *group =
         directory_group(&job->control->directory, job_text(job, "name") ?: "");
 
+    if (!may_know(job))
+        return;
     if (group && job_flag(job, "groups")) {
         job_reply(job, view(job->control, group));
         return;
@@ -116,6 +132,8 @@ static void begin_watch(struct job *job)
     struct control *control = job->control;
     const char *name = job_text(job, "name") ?: "";
 
+    if (!may_know(job))
+        return;
     if (directory_group(&control->directory, name) ||
         directory_daemon_named(&control->directory, name)) {
         if (!json_object_get(control->watches, name))

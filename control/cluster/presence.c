@@ -2,6 +2,7 @@
 
 #include "common/heap.h"
 #include "common/log.h"
+#include "control/aggregators/spec.h"
 #include "control/cluster/load.h"
 #include "control/cluster/signed_announcement.h"
 #include "control/store/store.h"
@@ -56,10 +57,11 @@ static void put_record(const struct control *control, json_t *transaction, bool 
 
     transaction_put(
         transaction, record_key(NODE_PREFIX, control_name(control)).text,
-        json_pack("{si so so si so sb}", "version", RECORD_VERSION, "public_key",
+        json_pack("{si so so si so sb sO*}", "version", RECORD_VERSION, "public_key",
                   bytes_to_json(config->credentials->identity.public_key, PUBLIC_KEY_SIZE),
                   "incarnation", id_to_json(control->endpoint.incarnation), "workers",
-                  config->workers, "contacts", contacts_to_json(&config->contacts), "left", left),
+                  config->workers, "contacts", contacts_to_json(&config->contacts), "left", left,
+                  "subnet", json_object_get(config->metadata, SUBNET_KEY)),
         0);
 }
 

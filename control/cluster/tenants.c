@@ -2,11 +2,13 @@
 
 #include "common/heap.h"
 #include "common/text.h"
+#include "control/aggregators/aggregators.h"
 #include "control/checkpoints/checkpoints.h"
 #include "control/groups/groups.h"
 #include "control/groups/lineage.h"
 #include "control/groups/poison.h"
 #include "control/journal/journal.h"
+#include "control/lifecycle/lifecycle.h"
 #include "control/migration/migration.h"
 
 struct seat control_seat(const struct control *control, unsigned worker)
@@ -39,6 +41,8 @@ int tenant_prepare_order(struct control *control, const char *name, const char *
     if (control->tenants.count + control->incomings.count >= config->daemons->max_daemons &&
         !map_get(&control->tenants, order->key.origin) && order->type != ORDER_STAND_BY)
         return FAIL(error, -ENOSPC, "node '%s' is at its max_daemons", control_name(control));
+    if (lifecycle_check_room(control, kind, order->key.origin, error) < 0)
+        return error->code;
     TEXT_COPY(spec->name, name);
     settings_pack(settings, &order->data);
     return 0;
@@ -117,6 +121,7 @@ void tenant_evict(struct control *control, struct tenant *tenant)
 {
     control_order(control, order_for(tenant, ORDER_REMOVE));
     map_remove(&control->tenants, tenant->origin);
+    lifecycle_reconcile(control, tenant->origin);
     destroy(tenant);
 }
 
@@ -136,7 +141,7 @@ static void send_edges(struct control *control, struct tenant *tenant,
     for (unsigned i = 0; i < record->edge_count; i++) {
         const struct daemon_record *to =
             directory_daemon(&control->directory, record->edges[i].origin);
-        if (!to)
+        if (!to || !edge_is_visible(&control->directory, record, to))
             continue;
         struct edge_route route = {record->edges[i].id, to->origin,      to->epoch, to->life,
                                    to->seat.node_id,    to->seat.worker, 0};
@@ -186,4 +191,5 @@ void tenants_reconcile(struct control *control, uint64_t origin)
     if (!in_sync_is_wary(tenant, record))
         control_order(control, order_for(tenant, ORDER_CONFIRM));
     checkpoints_schedule(tenant, record);
+    lifecycle_reconcile(control, origin);
 }

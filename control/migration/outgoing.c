@@ -3,6 +3,7 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/cluster/peers.h"
+#include "control/lifecycle/lifecycle.h"
 #include "control/migration/migration.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -278,6 +279,12 @@ static void on_take_snapshot(struct job *job)
         control->counters.drop_foreign_migration++;
     } else if (outgoing && session) {
         outgoing->session = job->caller.session;
+        uint64_t delay =
+            outgoing->state == OUTGOING_INTENDED ? lifecycle_delay_move(job, on_take_snapshot) : 0;
+        if (delay) {
+            control_after(control, &outgoing->deadline, delay, on_never_started);
+            return;
+        }
         if (outgoing->state == OUTGOING_INTENDED)
             ask_target(outgoing);
     } else if (session) {

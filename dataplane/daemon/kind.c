@@ -113,9 +113,15 @@ static int load_file(struct kinds *kinds, const char *folder, const char *name, 
     const struct mesh_kind *kind = dlsym(library, "mesh_kind");
     const struct mesh_filters *filters = dlsym(library, "mesh_filters");
     const struct mesh_policy *policy = dlsym(library, "mesh_policy");
-    if (!kind && !filters && !policy)
-        return FAIL(error, -EINVAL,
-                    "cannot load %s: it has no MESH_KIND(), MESH_FILTERS() or MESH_POLICY()", path);
+    int threaded = kinds_add_threaded(kinds, library, path, error);
+    if (threaded < 0)
+        return threaded;
+    if (!kind && !filters && !policy && !threaded)
+        return FAIL(
+            error, -EINVAL,
+            "cannot load %s: it has no MESH_KIND(), MESH_FILTERS() or MESH_POLICY(), and no "
+            "MESH_LIFECYCLE() or MESH_SUMMARISER()",
+            path);
     if ((filters && kinds_add_filters(kinds, filters, path, error) < 0) ||
         (policy && add_policy(kinds, policy, path, error) < 0))
         return error->code;

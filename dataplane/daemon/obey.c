@@ -5,6 +5,7 @@
 #include "dataplane/daemon/arrival.h"
 #include "dataplane/daemon/checkpoint.h"
 #include "dataplane/daemon/departure.h"
+#include "dataplane/daemon/injection.h"
 #include "dataplane/daemon/inspect.h"
 #include "dataplane/daemon/outlet.h"
 #include "dataplane/daemon/poison.h"
@@ -34,8 +35,9 @@ static void spawn(struct host *host, struct order *order)
 /* What these say of the daemon must not be something that a failover could take back. */
 static bool waits_for_commit(const struct order *order)
 {
-    return !order->error.code && (order->type == ORDER_AWAIT || order->type == ORDER_CHAIN ||
-                                  order->type == ORDER_CHECKPOINT_BEGIN);
+    return !order->error.code &&
+           (order->type == ORDER_AWAIT || order->type == ORDER_CHAIN ||
+            order->type == ORDER_CHECKPOINT_BEGIN || order->type == ORDER_DELIVER);
 }
 
 /* An order for another epoch than the daemon's is late. Says whether the order has been kept. */
@@ -62,6 +64,12 @@ static bool obey_for_daemon(struct host *host, struct order *order)
         protection_obey(resident->protection, order);
         break;
     case ORDER_AWAIT:
+        break;
+    case ORDER_EMIT:
+        injection_emit(resident, order);
+        break;
+    case ORDER_DELIVER:
+        injection_deliver(resident, order);
         break;
     case ORDER_CHAIN:
         inspect_chain(resident->daemon, order);

@@ -1,5 +1,6 @@
 # Every node of the system tests loads this folder. Each entry is a name, its source and its flags.
 test_kinds = [
+  ['chores', 'chores.c', []],
   ['dice', 'dice.c', []],
   ['echo', 'echo.c', []],
   ['erratic', 'erratic.c', []],

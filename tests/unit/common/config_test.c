@@ -66,7 +66,9 @@ TEST(absent_keys_take_their_defaults)
     CHECK(port->prefix == 24 && port->mtu == 1500 && !port->device[0]);
     CHECK(port->flow_steering && port->rx_checksum_offload && port->tx_checksum_offload);
     CHECK_EQUAL(node.transport.rekey_packets, REKEY_PACKETS_MAX);
-    CHECK(memcmp(&node.daemons, &daemons, sizeof(daemons)) == 0);
+    /* Without the padding at its end. */
+    CHECK(memcmp(&node.daemons, &daemons, offsetof(struct daemon_options, contain_crashes)) == 0);
+    CHECK(node.daemons.contain_crashes);
 }
 
 TEST(every_kind_of_value_reaches_its_field)
