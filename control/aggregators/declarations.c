@@ -57,7 +57,8 @@ int template_check(const struct config_item *item, void *field)
     if (spec->fold_count + template->custom_count > FOLDS_MAX)
         return config_fail(item, "an aggregator has at most %d folds and summarisers", FOLDS_MAX);
     for (unsigned i = 0; i < template->custom_count; i++)
-        TEXT_COPY(spec->folds[spec->fold_count++], template->customs[i]);
+        TEXT_COPY(spec->folds[spec->fold_count + i], template->customs[i]);
+    spec->fold_count += template->custom_count;
     if (aggregator_spec_finish(spec, item->error) < 0 ||
         aggregator_spec_predicate(spec, "", predicate, item->error) < 0)
         return config_fail(item, "%s", item->error->text);

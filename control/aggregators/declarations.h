@@ -50,7 +50,7 @@ const struct declared_template *declared_template(const struct declarations *dec
 const struct declared_group *declared_group(const struct declarations *declarations,
                                             const char *name);
 
-/* The arguments of "aggregator.template" and "aggregator.spawn". */
+/* The arguments of "template.put" and "aggregator.spawn". */
 json_t *declared_template_call(const struct declared_template *template);
 json_t *declared_group_call(const struct declarations *declarations,
                             const struct declared_group *group);

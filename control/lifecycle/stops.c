@@ -81,10 +81,11 @@ static void note_seat(struct job *job, const struct daemon_record *record)
 {
     const struct node_record *node =
         record ? directory_owner(&job->control->directory, record) : NULL;
-    const json_t *kind =
-        node ? json_object_get(json_object_get(node->announcement, "kinds"), record->kind) : NULL;
 
-    if (json_is_true(json_object_get(kind, "lifecycle")))
+    if (!node)
+        return;
+    const json_t *kinds = json_object_get(node->announcement, "kinds");
+    if (json_is_true(json_object_get(json_object_get(kinds, record->kind), "lifecycle")))
         json_array_append_new(job->state, json_pack("{so so}", "origin", id_to_json(record->origin),
                                                     "node_id", id_to_json(node->node_id)));
 }
