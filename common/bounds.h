@@ -16,6 +16,7 @@
 #define KINDS_MAX 256
 #define POLICIES_MAX 16
 #define FILTERS_MAX 64
+#define COMPONENTS_MAX 64
 #define TAGS_MAX 64
 #define METADATA_MAX 128
 #define METADATA_VALUE_SIZE 256
@@ -54,6 +55,9 @@
 #define DAEMON_BLOBS_MAX 64
 #define EDGES_MAX 64     /* that leave it, and as many that enter it */
 #define READERS_MAX 4096 /* subscribers and edges */
+#define FEEDBACK_OVERDRAFT                                                 \
+    (128 * MIB) /* that feedback edges may fill its ring by, past its size \
+                 */
 
 /* Moves */
 #define CHUNK_SIZE 7000

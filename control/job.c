@@ -55,6 +55,7 @@ void job_drop(struct job *job)
     TAILQ_REMOVE(&job->control->jobs, job, link);
     json_decref(job->arguments);
     json_decref(job->result);
+    buffer_free(&job->luggage);
     free(job);
 }
 

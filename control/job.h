@@ -24,6 +24,7 @@ struct job {
     struct move_key key; /* of the daemon or move that it is about */
     uint64_t node_id;    /* of its owner */
     uint64_t started_at;
+    struct buffer luggage; /* of the daemon that it makes, once that is loaded */
 
     /* For a job that has more to remember. `release` runs when it ends, however it does. */
     void *state;

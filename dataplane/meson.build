@@ -1,3 +1,4 @@
+subdir('engine')
 subdir('transport')
 
 # The workers' logic, which does no I/O and needs no DPDK.
@@ -27,6 +28,7 @@ host_library = static_library('host',
   'daemon/outlet.c',
   'daemon/poison.c',
   'daemon/protection.c',
+  'daemon/question.c',
   'daemon/resident.c',
   'daemon/restorer.c',
   'daemon/runtime.c',

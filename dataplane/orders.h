@@ -27,6 +27,7 @@ enum order_type {
     ORDER_BUSIEST,          /* fills data with struct daemon_load, and starts measuring again */
     ORDER_STATE_GET,        /* key: replaces the key in data with its value */
     ORDER_STATE_LIST,       /* key and listing: fills data with struct state_entry */
+    ORDER_ASK,              /* key: replaces the question in data with the kind's answer */
     ORDER_CHECKPOINT_BEGIN, /* key and checkpoint */
     ORDER_CHECKPOINT_READ,  /* key: fills data with the next bytes, and sets checkpoint.done */
     ORDER_CHECKPOINT_END,   /* key */
@@ -129,6 +130,7 @@ struct edge_route {
     uint64_t node_id;
     unsigned worker;
     uint64_t ticket;
+    bool is_feedback;
 };
 
 /* The first four follow the daemon from node to node. */
@@ -273,6 +275,16 @@ struct order {
 struct order *order_create(enum order_type type, unsigned worker);
 /* Wipes it too, since some hold keys. */
 void order_destroy(struct order *order);
+
+/*
+ * In an order that makes a daemon, its luggage may follow the settings: an empty key, and then for
+ * each blob its digest as text, a u64 length and its bytes.
+ */
+void luggage_begin(struct buffer *luggage);
+void luggage_write(struct buffer *luggage, const char *digest, const struct buffer *blob);
+/* Gives the length of the settings alone, and the luggage behind them. */
+size_t luggage_split(const struct buffer *data, struct reader *luggage);
+bool luggage_find(struct reader luggage, const char *digest, struct mesh_bytes *blob);
 
 /* `data` as an array. */
 #define ORDER_ITEMS(order, type) ((type *)(order)->data.data)

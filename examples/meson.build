@@ -6,6 +6,7 @@ example_sources = {
   'flowmeter': ['flowmeter.c', 'flow.c'],
   'racks': ['racks.c'],
   'scraper': ['scraper.c'],
+  'smooth': ['smooth.c'],
   'tally': ['tally.c'],
   'window': ['window.c'],
 }
@@ -17,4 +18,17 @@ foreach name, sources : example_sources
     install: true,
     install_dir: get_option('libdir') / 'meshplane',
   )}
+endforeach
+
+# The example graphs are kept as text, and encoded here.
+foreach name : ['ask', 'score']
+  custom_target(name + '.onnx',
+    input: 'graphs' / name + '.txtpb',
+    output: name + '.onnx',
+    command: [protoc, '--proto_path', onnx_include, '--encode=onnx.ModelProto', 'onnx.proto'],
+    feed: true,
+    capture: true,
+    install: true,
+    install_dir: get_option('datadir') / 'meshplane',
+  )
 endforeach

@@ -6,12 +6,13 @@ import sys
 from collections.abc import Callable
 
 from rig import BenchError, Result
-from scenarios import events, failover, micro, migrate
+from scenarios import engine, events, failover, micro, migrate
 
 SCENARIOS: dict[str, Callable[[], Result]] = {
     "events": events.run,
     "migrate": migrate.run,
     "failover": failover.run,
+    "engine": engine.run,
     "micro": micro.run,
 }
 

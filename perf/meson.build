@@ -11,3 +11,8 @@ executable('microbench',
   'micro/shim.cpp',
   dependencies: [placement, transport, dependency('benchmark')],
 )
+
+executable('executions', 'engine/executions.c',
+  link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc',
+  dependencies: engine,
+)

@@ -6,10 +6,11 @@ exec </dev/null >&2 # both belong to the command that follows
 declare -A groups=(
     [build]="build-essential meson ninja-build pkg-config python3 libdpdk-dev libsodium-dev
              libxxhash-dev libb2-dev libjemalloc-dev libuv1-dev libjansson-dev libtomlplusplus-dev
-             libsqlite3-dev libzstd-dev libcurl4-openssl-dev libpcap-dev libcunit1-dev libbenchmark-dev"
+             libsqlite3-dev libzstd-dev libcurl4-openssl-dev libpcap-dev libcunit1-dev libbenchmark-dev
+             libonnx-dev libprotobuf-c-dev protobuf-c-compiler libopenblas-pthread-dev"
     [test]="python3-pytest python3-pytest-xdist python3-dissononce python3-xxhash python3-nacl
             python3-cryptography tshark nftables iproute2 iputils-ping ethtool util-linux
-            etcd-server openssl"
+            etcd-server openssl python3-onnx libonnx-testdata"
     [lint]="clang-format clang-tidy shellcheck flake8 mypy"
 )
 if [[ $(uname -m) == x86_64 ]]; then

@@ -199,6 +199,8 @@ static const struct config_key edge_keys[] = {
      CONFIG_FIELD(struct wanted_edge, from), .required = true},
     {"to", config_name, "the daemon that takes them as events",
      CONFIG_FIELD(struct wanted_edge, to), .required = true},
+    {"feedback", config_boolean, "whether it may close a cycle",
+     CONFIG_FIELD(struct wanted_edge, is_feedback)},
     {0},
 };
 
@@ -287,7 +289,8 @@ static const struct wanted_edge *find_cycle(struct wanted_daemon *daemon)
         return NULL;
     daemon->visit = ON_PATH;
     for (const struct wanted_edge *edge = daemon->edges; edge && !closing; edge = edge->next)
-        closing = edge->target->visit == ON_PATH ? edge : find_cycle(edge->target);
+        if (!edge->is_feedback)
+            closing = edge->target->visit == ON_PATH ? edge : find_cycle(edge->target);
     daemon->visit = VISITED;
     return closing;
 }

@@ -62,6 +62,7 @@ struct wanted_daemon {
 struct wanted_edge {
     char from[NAME_SIZE];
     char to[NAME_SIZE];
+    bool is_feedback;
     struct wanted_daemon *target;
     struct wanted_edge *next; /* that leaves the same daemon */
 };

@@ -230,24 +230,40 @@ static int plan_daemon(struct planner *planner, const struct wanted_daemon *want
 }
 
 static void add_edge_step(struct planner *planner, enum step_type type, const char *from,
-                          const char *to)
+                          const char *to, bool feeds_back)
 {
-    json_t *ends = json_pack("{s:s,s:s}", "from", from, "to", to);
+    json_t *ends = json_pack("{s:s,s:s,s:o*}", "from", from, "to", to, "feedback",
+                             feeds_back ? json_true() : NULL);
 
     plan_add_step(planner, type, json_copy(ends), ends);
 }
 
-/* An edge goes with either of its ends. */
-static bool edge_survives(const struct planner *planner, const char *from, const char *to)
+static bool is_feedback(const json_t *daemon, size_t edge)
 {
-    const json_t *edges = json_object_get(json_object_get(planner->running, from), "edges");
+    const json_t *places = json_object_get(daemon, "feedback");
 
-    if (json_object_get(planner->stopping, from) || json_object_get(planner->stopping, to))
-        return false;
-    for (size_t i = 0; i < json_array_size(edges); i++)
-        if (strcmp(json_string_value(json_array_get(edges, i)) ?: "", to) == 0)
+    for (size_t i = 0; i < json_array_size(places); i++)
+        if (json_integer_value(json_array_get(places, i)) == (json_int_t)edge)
             return true;
     return false;
+}
+
+/* An edge goes with either of its ends. One that is of the other sort is made again. */
+static void plan_wanted_edge(struct planner *planner, const struct wanted_edge *edge)
+{
+    const json_t *daemon = json_object_get(planner->running, edge->from);
+    const json_t *edges = json_object_get(daemon, "edges");
+    bool stops = json_object_get(planner->stopping, edge->from) ||
+                 json_object_get(planner->stopping, edge->to);
+
+    for (size_t i = 0; !stops && i < json_array_size(edges); i++) {
+        if (strcmp(json_string_value(json_array_get(edges, i)) ?: "", edge->to) != 0)
+            continue;
+        if (is_feedback(daemon, i) == edge->is_feedback)
+            return;
+        add_edge_step(planner, STEP_DISCONNECT, edge->from, edge->to, false);
+    }
+    add_edge_step(planner, STEP_CONNECT, edge->from, edge->to, edge->is_feedback);
 }
 
 static void plan_edges(struct planner *planner)
@@ -255,11 +271,8 @@ static void plan_edges(struct planner *planner)
     const char *from;
     json_t *daemon;
 
-    for (unsigned i = 0; i < planner->file->edge_count; i++) {
-        const struct wanted_edge *edge = &planner->file->edges[i];
-        if (!edge_survives(planner, edge->from, edge->to))
-            add_edge_step(planner, STEP_CONNECT, edge->from, edge->to);
-    }
+    for (unsigned i = 0; i < planner->file->edge_count; i++)
+        plan_wanted_edge(planner, &planner->file->edges[i]);
     json_object_foreach(planner->running, from, daemon) {
         const struct wanted_daemon *wanted = apply_file_find(planner->file, from);
         const json_t *edges = json_object_get(daemon, "edges");
@@ -268,11 +281,11 @@ static void plan_edges(struct planner *planner)
             const char *to = json_string_value(json_array_get(edges, i)) ?: "";
             bool stops = json_object_get(planner->stopping, to);
             if (wanted && !stops && !wanted_daemon_feeds(wanted, to))
-                add_edge_step(planner, STEP_DISCONNECT, from, to);
+                add_edge_step(planner, STEP_DISCONNECT, from, to, false);
             /* A daemon outside the file keeps feeding one that is replaced. */
             if (!wanted && stops && apply_file_find(planner->file, to) &&
                 !(plan_is_member(planner, from) && argument_given(planner->cli, "--prune")))
-                add_edge_step(planner, STEP_CONNECT, from, to);
+                add_edge_step(planner, STEP_CONNECT, from, to, is_feedback(daemon, i));
         }
     }
 }

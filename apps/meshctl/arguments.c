@@ -128,7 +128,7 @@ static int take_flag(struct cli *cli, const char *word, const char *next)
 static int take_operand(struct cli *cli, const char *word)
 {
     for (const struct parameter *at = cli->command->parameters; at && at->name; at++)
-        if (!parameter_is_flag(at) && !argument_given(cli, at->name))
+        if (!parameter_is_flag(at) && (at->repeats || !argument_given(cli, at->name)))
             return add(cli, at, word) < 0 ? cli->error.code : 1;
     return MISUSE(cli, "unexpected argument '%.60s'", word);
 }

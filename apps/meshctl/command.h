@@ -74,6 +74,8 @@ extern const struct command aggregator_spawn_command, aggregator_scale_command;
 extern const struct command aggregator_ls_command, aggregator_query_command, aggregator_rm_command;
 extern const struct command reserve_command, release_command, reservations_command;
 extern const struct command publish_command, tail_command;
+extern const struct command graph_check_command, graph_dot_command, graph_run_command;
+extern const struct command graph_stats_command, graph_trace_command;
 
 static inline bool parameter_is_flag(const struct parameter *parameter)
 {

@@ -1,9 +1,11 @@
 /* The commands that change what runs where: spawn, stop, connect and disconnect. */
 #include "apps/meshctl/cluster.h"
+#include "apps/meshctl/graph_upload.h"
 #include "apps/meshctl/groups.h"
 #include "apps/meshctl/print.h"
 #include "apps/meshctl/spawn_arguments.h"
 #include "common/options.h"
+#include "dataplane/engine/kind/graph_kind.h"
 
 static void print_spawned(const struct cli *cli, json_t *daemon)
 {
@@ -32,6 +34,9 @@ static int run_spawn(struct cli *cli)
         json_array_append_new(json_object_get(arguments, "blobs"),
                               json_string(argument_at(cli, "--blob", i)) ?: json_null());
     pass_text(arguments, "ack", cli, "--ack");
+    if (result == 0 && strcmp(argument_text(cli, "--kind"), GRAPH_KIND) == 0)
+        result = graph_upload(cli, json_object_get(arguments, "settings"),
+                              json_object_get(arguments, "blobs"));
     if (result == 0)
         result = cluster_show(cli, "spawn", json_incref(arguments), print_spawned);
     json_decref(arguments);
@@ -97,25 +102,32 @@ static int run_edge(struct cli *cli)
 
     pass_text(arguments, "from", cli, "FROM");
     pass_text(arguments, "to", cli, "TO");
+    if (cli->command == &connect_command && argument_given(cli, "--feedback"))
+        json_object_set_new(arguments, "feedback", json_true());
     return cluster_show(cli, cli->command->name, arguments, print_edge);
 }
 
-static const struct parameter edge_parameters[] = {
-    {"FROM", PARAMETER_NAME, "The daemon whose outputs the edge carries", .required = true},
-    {"TO", PARAMETER_NAME, "The daemon that takes them as events", .required = true},
-    {0},
-};
+/* clang-format off */
+#define EDGE_PARAMETERS                                                                      \
+    {"FROM", PARAMETER_NAME, "The daemon whose outputs the edge carries", .required = true}, \
+    {"TO", PARAMETER_NAME, "The daemon that takes them as events", .required = true}
+/* clang-format on */
 
 const struct command connect_command = {
     "connect",
     "Add an edge, which feeds one daemon's outputs to another",
-    edge_parameters,
+    (const struct parameter[]){
+        EDGE_PARAMETERS,
+        {"--feedback", PARAMETER_SWITCH,
+         .help = "TO takes them even while it is held back, so it may close a cycle"},
+        {0},
+    },
     run_edge,
 };
 
 const struct command disconnect_command = {
     "disconnect",
     "Remove an edge",
-    edge_parameters,
+    (const struct parameter[]){EDGE_PARAMETERS, {0}},
     run_edge,
 };

@@ -5,12 +5,14 @@
 #include <unistd.h>
 
 #include "apps/meshctl/cluster.h"
+#include "apps/meshctl/graph_watch.h"
 #include "apps/meshctl/print.h"
 #include "apps/meshctl/signals.h"
 #include "apps/meshctl/tail_format.h"
 #include "common/clock.h"
 #include "common/file.h"
 #include "common/text.h"
+#include "dataplane/engine/envelope.h"
 
 #define FLUSH_SIZE (64 * KIB)
 #define SIGNAL_GRACE SECOND /* for the reader to take what was received before a signal */
@@ -25,6 +27,11 @@ struct tail {
     bool interrupted;
     uint64_t deadline; /* NEVER until it is interrupted */
     bool reader_gone;
+    enum {
+        ENVELOPES_UNDECIDED,
+        ENVELOPES_SHOWN,
+        ENVELOPES_HIDDEN
+    } envelopes;
 };
 
 /*
@@ -117,6 +124,19 @@ static int report_discontinuity(struct tail *tail)
     return 0;
 }
 
+/* What a graph sends its peers is no result. Another kind's outputs are all shown, as they are. */
+static bool is_hidden(struct tail *tail, const struct mesh_output *output)
+{
+    if (LIKELY(!envelope_is(output->data, output->length)))
+        return false;
+    if (tail->envelopes == ENVELOPES_UNDECIDED)
+        tail->envelopes = argument_given(tail->cli, "--envelopes") ||
+                                  !graph_has_origin(tail->cli, output->link.origin)
+                              ? ENVELOPES_SHOWN
+                              : ENVELOPES_HIDDEN;
+    return tail->envelopes == ENVELOPES_HIDDEN;
+}
+
 static int follow(struct tail *tail, uint64_t wanted)
 {
     tail_format *format = tail_format_choose(tail->cli->json);
@@ -134,7 +154,8 @@ static int follow(struct tail *tail, uint64_t wanted)
             result = report_discontinuity(tail);
         } else if (status < 0) {
             result = cluster_check(tail->cli, status);
-        } else if (output.missed == 0 || (result = report_gap(tail, &output)) == 0) {
+        } else if ((output.missed == 0 || (result = report_gap(tail, &output)) == 0) &&
+                   !is_hidden(tail, &output)) {
             format(&tail->pending, &output);
             received++;
             result = tail->pending.length >= FLUSH_SIZE ? flush(tail) : 0;
@@ -195,6 +216,7 @@ const struct command tail_command = {
          .value = "SEQ|next"},
         {"--count", PARAMETER_NUMBER, "End after this many outputs", "N", .max = INT64_MAX},
         {"--lossless", PARAMETER_SWITCH, .help = "Hold the daemon back rather than miss an output"},
+        {"--envelopes", PARAMETER_SWITCH, .help = "Print what a graph sends its peers too"},
         {"--verbose", PARAMETER_SWITCH,
          .help = "Print 'subscribed' on standard error once it is so"},
         {0},

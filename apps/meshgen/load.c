@@ -158,7 +158,7 @@ static int drain(struct load *load)
     if (status < 0)
         return fail(load, status);
     time_acknowledgements(load, clock_now());
-    while (status == 0 && load->options->check_counter &&
+    while (status == 0 && load->options->awaits_each &&
            load->result->outputs < load->result->events)
         status = read_output(load, DRAIN_MS);
     return status < 0 ? status : read_outputs(load);

@@ -10,24 +10,24 @@
 #define DAY_MS UINT64_C(86400000)
 
 /* Every flag as it was typed, before any is interpreted. */
-#define FLAGS(X)                                                                      \
-    X(daemon, "NAME", NULL, "The daemon to load")                                     \
-    X(address, "IP:PORT", NULL, "This side's address")                                \
-    X(device, "NAME", "", "The DPDK port. Without it, a kernel socket is used")       \
-    X(config, "FILE", "", "client.toml, instead of $MESHPLANE_CONFIG")                \
-    X(prefix, "BITS", "24", "The length of the port's subnet mask")                   \
-    X(gateway, "IP", "0.0.0.0", "The port's gateway")                                 \
-    X(mtu, "BYTES", "1500", "The port's MTU")                                         \
-    X(network, "NAME", "", "The private network that the port is on")                 \
-    X(size, "BYTES", "64", "Of each event")                                           \
-    X(duration, "MS", "5000", "How long to measure")                                  \
-    X(warmup, "MS", "0", "How long to send before measuring")                         \
-    X(events, "N", "0", "Stop after this many, if that comes first")                  \
-    X(rate, "N", "0", "Events a second, timed from when each is due. 0 is flat out")  \
-    X(window, "N", "0", "Unacknowledged events at most. 0 leaves it to backpressure") \
-    X(outputs, "WHAT", "chain",                                                       \
-      "none; chain, to read and verify them; counter, to check each too")             \
-    X(json, NULL, "", "Print one JSON object")                                        \
+#define FLAGS(X)                                                                        \
+    X(daemon, "NAME", NULL, "The daemon to load")                                       \
+    X(address, "IP:PORT", NULL, "This side's address")                                  \
+    X(device, "NAME", "", "The DPDK port. Without it, a kernel socket is used")         \
+    X(config, "FILE", "", "client.toml, instead of $MESHPLANE_CONFIG")                  \
+    X(prefix, "BITS", "24", "The length of the port's subnet mask")                     \
+    X(gateway, "IP", "0.0.0.0", "The port's gateway")                                   \
+    X(mtu, "BYTES", "1500", "The port's MTU")                                           \
+    X(network, "NAME", "", "The private network that the port is on")                   \
+    X(size, "BYTES", "64", "Of each event")                                             \
+    X(duration, "MS", "5000", "How long to measure")                                    \
+    X(warmup, "MS", "0", "How long to send before measuring")                           \
+    X(events, "N", "0", "Stop after this many, if that comes first")                    \
+    X(rate, "N", "0", "Events a second, timed from when each is due. 0 is flat out")    \
+    X(window, "N", "0", "Unacknowledged events at most. 0 leaves it to backpressure")   \
+    X(outputs, "WHAT", "chain",                                                         \
+      "none; chain, to verify them; each, to await one an event; counter, to check it") \
+    X(json, NULL, "", "Print one JSON object")                                          \
     X(help, NULL, "", "Print this")
 
 enum flag {
@@ -148,7 +148,8 @@ void options_parse(int argc, char **argv, struct load_options *options)
         .check_counter = strcmp(texts[FLAG_outputs], "counter") == 0,
         .json = texts[FLAG_json][0],
     };
-    if (options->subscribe && !options->check_counter && strcmp(texts[FLAG_outputs], "chain") != 0)
-        misuse(FLAG_outputs, "takes none, chain or counter");
+    options->awaits_each = options->check_counter || strcmp(texts[FLAG_outputs], "each") == 0;
+    if (options->subscribe && !options->awaits_each && strcmp(texts[FLAG_outputs], "chain") != 0)
+        misuse(FLAG_outputs, "takes none, chain, each or counter");
     read_port(texts, &options->port);
 }

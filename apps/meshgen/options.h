@@ -14,6 +14,7 @@ struct load_options {
     uint64_t rate;   /* or 0 for as fast as they are taken */
     uint64_t window; /* unacknowledged events, or 0 for as many as the queue holds */
     bool subscribe;
+    bool awaits_each; /* an output for every event */
     bool check_counter;
     bool json;
 };

@@ -11,6 +11,7 @@
 #include "control/blobs/shelf.h"
 #include "control/journal/disk.h"
 #include "control/migration/policies.h"
+#include "dataplane/engine/kind/graph_kind.h"
 #include "drivers/eal.h"
 
 #define EXIT_USAGE 2
@@ -62,6 +63,11 @@ static int load_kinds(const struct node_config *config, struct kinds *kinds, str
     for (unsigned i = 0; i < config->plugin_folder_count; i++)
         if (kinds_load(kinds, config->plugin_folders[i], error) < 0)
             return error->code;
+    /* A plugin that has this name, or the last place, keeps it. */
+    if (!kinds_find(kinds, GRAPH_KIND) && kinds->count < KINDS_MAX &&
+        kinds_add(kinds, graph_kind(kinds->components, kinds->component_count), GRAPH_KIND, error) <
+            0)
+        return error->code;
     for (unsigned i = 0; i < kinds->count; i++) {
         const struct mesh_kind *kind = &kinds->items[i];
         if ((kind->requirements && predicate_check(kind->requirements, error) < 0) ||

@@ -17,6 +17,6 @@ meshplane = executable('meshplane',
   'memory.c',
   'threads.c',
   'trails.c',
-  dependencies: [control, etcd, node_config, worker, libuv, jemalloc],
+  dependencies: [control, etcd, graph_kind, node_config, worker, libuv, jemalloc],
   install: true,
 )

@@ -54,6 +54,8 @@ job_step api_lookup, api_watch;
 void watches_on_change(struct control *control, const char *name);
 void watches_tell(struct control *control);
 
+/* ask.c */
+job_step api_ask, api_node_ask;
 /* state.c */
 job_step api_state, api_node_state;
 

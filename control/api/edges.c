@@ -1,6 +1,7 @@
 /*
  * connect and disconnect. Edges are lossless, so daemons in a cycle could fill each other's rings
- * and wait for ever. A cycle is therefore refused.
+ * and wait for ever. A cycle is therefore refused, unless it has a feedback edge, whose events
+ * are always taken.
  */
 #include "control/aggregators/aggregators.h"
 #include "control/api/api.h"
@@ -15,7 +16,7 @@ static bool reaches(const struct directory *directory, struct daemon_record *fro
     for (struct daemon_record *at = from; at && !found;) {
         for (unsigned i = 0; i < at->edge_count; i++) {
             struct daemon_record *next = directory_daemon(directory, at->edges[i].origin);
-            if (!next || map_get(&seen, next->origin))
+            if (!next || at->edges[i].is_feedback || map_get(&seen, next->origin))
                 continue;
             found |= next->origin == goal;
             map_put(&seen, next->origin, next);
@@ -91,17 +92,18 @@ static void add_edge(struct job *job)
                  "the summaries of '%s' are not visible in the subnet of '%s': move that to a node "
                  "that may see them",
                  from->name, to->name);
-    } else if (reaches(directory, to, from->origin)) {
+    } else if (!job_flag(job, "feedback") && reaches(directory, to, from->origin)) {
         job_fail(job, -EINVAL,
                  "an edge from '%s' to '%s' would close a cycle, whose daemons could wait for "
-                 "each other for ever",
+                 "each other for ever: make one of its edges with --feedback",
                  from->name, to->name);
     } else if (json_array_size(edges) >= EDGES_MAX || feeders >= EDGES_MAX) {
         job_fail(job, -ENOSPC, "at most %d edges may leave a daemon, and as many enter it",
                  EDGES_MAX);
     } else {
-        json_array_append_new(edges, json_pack("{so so}", "id", id_to_json(random_id()), "origin",
-                                               id_to_json(to->origin)));
+        json_array_append_new(edges, json_pack("{so so so*}", "id", id_to_json(random_id()),
+                                               "origin", id_to_json(to->origin), "feedback",
+                                               job_flag(job, "feedback") ? json_true() : NULL));
         store_edges(job, from, json_incref(edges), add_edge);
     }
     json_decref(edges);

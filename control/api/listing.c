@@ -16,19 +16,24 @@ json_t *api_describe_daemon(struct control *control, const struct daemon_record 
                         : record->move.id                ? "moving"
                                                          : "running";
     json_t *edges = json_array();
+    json_t *feedback = NULL;
 
     for (unsigned i = 0; i < record->edge_count; i++) {
         const struct daemon_record *to = directory_daemon(directory, record->edges[i].origin);
         if (to)
             json_array_append_new(edges, json_string(to->name));
+        /* By its place, since a page has no room for every name twice. */
+        if (to && record->edges[i].is_feedback)
+            json_array_append_new(feedback = feedback ?: json_array(),
+                                  json_integer((json_int_t)json_array_size(edges) - 1));
     }
-    return json_pack("{ss ss ss? si so sI sn ss so sO? sO? ss si}", "name", record->name, "kind",
-                     record->kind, "node", node ? node->name : NULL, "worker", record->seat.worker,
-                     "origin", id_to_json(record->origin), "epoch", (json_int_t)record->epoch,
-                     "seq", "state", state, "edges", edges, "restarts",
-                     json_object_get(record->document, "restarts"), "placement",
-                     json_object_get(record->document, "placement"), "ack",
-                     ack_level_name(record->ack), "standbys", record->standbys_wanted);
+    return json_pack(
+        "{ss ss ss? si so sI sn ss so sO? sO? ss si so*}", "name", record->name, "kind",
+        record->kind, "node", node ? node->name : NULL, "worker", record->seat.worker, "origin",
+        id_to_json(record->origin), "epoch", (json_int_t)record->epoch, "seq", "state", state,
+        "edges", edges, "restarts", json_object_get(record->document, "restarts"), "placement",
+        json_object_get(record->document, "placement"), "ack", ack_level_name(record->ack),
+        "standbys", record->standbys_wanted, "feedback", feedback);
 }
 
 /* `job->result` holds the daemons' descriptions by origin, until their owners have all answered. */

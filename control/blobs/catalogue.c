@@ -1,5 +1,6 @@
 /* The store's list of users' blobs: {"bytes", "holders": [node id]} under each digest. */
 #include "control/blobs/blobs.h"
+#include "control/blobs/luggage.h"
 #include "dataplane/transport/json_fields.h"
 
 #define PAGE_BLOBS 256
@@ -113,6 +114,13 @@ static void delete_blob(struct job *job)
     if (!store_value(job->control->store, key.text)) {
         job_fail(job, -ENOENT, "there is no blob %s: `meshctl blob ls` lists them",
                  name.digest.hex);
+        return;
+    }
+    const struct daemon_record *owner = luggage_owner(job->control, name.digest.hex);
+    if (owner) {
+        job_fail(job, -EBUSY,
+                 "the daemon '%s' reads it whenever it moves or starts: stop that first",
+                 owner->name);
         return;
     }
     json_t *transaction = transaction_create();

@@ -91,7 +91,7 @@ static void on_fetched(void *argument, json_t *result, const struct error *error
 
     if (!tenant)
         return;
-    struct order *order = error ? NULL : tenant_spawn_order(tenant, &job->error);
+    struct order *order = error ? NULL : tenant_spawn_order(tenant, job);
     if (!order) {
         job_refuse(job, error ? error : &job->error);
         return;

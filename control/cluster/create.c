@@ -4,6 +4,7 @@
  */
 #include "common/log.h"
 #include "control/api/api.h"
+#include "control/blobs/luggage.h"
 #include "control/cluster/tenants.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -111,6 +112,8 @@ void tenants_create(struct job *job)
         job_refuse(job, &error);
         return;
     }
+    if (luggage_awaits(job, request.placement.kind, request.blobs, tenants_create))
+        return;
     identity_generate(&identity);
     job->key = (struct move_key){identity_origin(identity.public_key), 1, 0};
     struct order *order = order_about(ORDER_SPAWN, (unsigned)request.placement.worker, &job->key);
@@ -130,6 +133,7 @@ void tenants_create(struct job *job)
         job->result =
             daemon_document_create(control, &request, &identity, &seat,
                                    json_incref(json_object_get(job->arguments, "placement")));
+        luggage_pack(&job->luggage, order);
         order->done = on_instance;
         order->argument = job;
         tenant_adopt(control, &identity, 1, 1, order->worker)->spawning = true;

@@ -105,10 +105,12 @@ static bool read_edges(struct daemon_record *daemon, json_t *edges)
         return false;
     daemon->edges = heap_zeroed(json_array_size(edges) * sizeof(*daemon->edges));
     daemon->edge_count = (unsigned)json_array_size(edges);
-    json_array_foreach(edges, i, edge)
+    json_array_foreach(edges, i, edge) {
+        daemon->edges[i].is_feedback = json_is_true(json_object_get(edge, "feedback"));
         if (!field_id(edge, "id", &daemon->edges[i].id) ||
             !field_id(edge, "origin", &daemon->edges[i].origin))
             return false;
+    }
     return true;
 }
 

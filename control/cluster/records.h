@@ -62,6 +62,7 @@ struct seat {
 struct edge_record {
     uint64_t id;
     uint64_t origin; /* of the daemon that it feeds. If that is gone, so is the edge */
+    bool is_feedback;
 };
 
 #define MEMBERS_LISTED_MAX (2 * STANDBYS_MAX) /* since each may be moving */

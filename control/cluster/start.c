@@ -5,6 +5,7 @@
  */
 #include "common/heap.h"
 #include "common/log.h"
+#include "control/blobs/luggage.h"
 #include "control/checkpoints/checkpoints.h"
 #include "control/groups/groups.h"
 #include "control/groups/poison.h"
@@ -13,7 +14,7 @@
 
 #define START_RETRY SECOND
 
-struct order *tenant_spawn_order(struct tenant *tenant, struct error *error)
+struct order *tenant_spawn_order(struct tenant *tenant, struct job *job)
 {
     struct control *control = tenant->control;
     struct order *order = order_about(ORDER_SPAWN, tenant->worker,
@@ -21,8 +22,10 @@ struct order *tenant_spawn_order(struct tenant *tenant, struct error *error)
 
     order->daemon.seed = random_id();
     if (tenant_prepare_order_for(control, directory_daemon(&control->directory, tenant->origin),
-                                 order, error) == 0)
+                                 order, &job->error) == 0) {
+        luggage_pack(&job->luggage, order);
         return order;
+    }
     order_destroy(order);
     return NULL;
 }
@@ -121,13 +124,31 @@ static void on_spawned(struct job *job, struct order *order)
     job_reply(job, json_object());
 }
 
+static void begin_life(struct job *job)
+{
+    struct tenant *tenant = tenant_at(job->control, &job->key);
+    const struct daemon_record *record =
+        directory_daemon(&job->control->directory, job->key.origin);
+    struct order *order;
+
+    if (!tenant)
+        job_drop(job);
+    else if (luggage_awaits(job, record->kind, record->blobs, begin_life))
+        return;
+    else if (daemon_has_checkpoint(job->control, record))
+        checkpoint_revive(job, record);
+    else if ((order = tenant_spawn_order(tenant, job)))
+        job_order(job, order, on_spawned);
+    else
+        job_refuse(job, &job->error);
+}
+
 static void try_start(struct timer *timer)
 {
     struct tenant *tenant = CONTAINER_OF(timer, struct tenant, retry);
     struct control *control = tenant->control;
     const struct daemon_record *record = directory_daemon(&control->directory, tenant->origin);
     struct job *job = job_create_own(control, NULL, NULL, NULL);
-    struct order *order;
 
     job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
     job->result =
@@ -135,12 +156,8 @@ static void try_start(struct timer *timer)
     job->ended = on_tried;
     if (is_heir(record))
         reserve_take_over(job, record);
-    else if (daemon_has_checkpoint(control, record))
-        checkpoint_revive(job, record);
-    else if ((order = tenant_spawn_order(tenant, &job->error)))
-        job_order(job, order, on_spawned);
     else
-        job_refuse(job, &job->error);
+        begin_life(job);
 }
 
 struct tenant *tenant_start(struct control *control, const struct daemon_record *record)

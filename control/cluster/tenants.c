@@ -143,8 +143,13 @@ static void send_edges(struct control *control, struct tenant *tenant,
             directory_daemon(&control->directory, record->edges[i].origin);
         if (!to || !edge_is_visible(&control->directory, record, to))
             continue;
-        struct edge_route route = {record->edges[i].id, to->origin,      to->epoch, to->life,
-                                   to->seat.node_id,    to->seat.worker, 0};
+        struct edge_route route = {record->edges[i].id,
+                                   to->origin,
+                                   to->epoch,
+                                   to->life,
+                                   to->seat.node_id,
+                                   to->seat.worker,
+                                   .is_feedback = record->edges[i].is_feedback};
         buffer_append(&order->data, &route, sizeof(route));
     }
     tenant->has_edges = order->data.length > 0;

@@ -62,7 +62,8 @@ int tenant_prepare_order_for(struct control *control, const struct daemon_record
 
 /* start.c: a daemon that the directory puts here, and that no move brings. NULL if it cannot. */
 struct tenant *tenant_start(struct control *control, const struct daemon_record *record);
-struct order *tenant_spawn_order(struct tenant *tenant, struct error *error);
+/* With the job's luggage. NULL sets the job's error. */
+struct order *tenant_spawn_order(struct tenant *tenant, struct job *job);
 
 /* create.c */
 struct spawn_request;

@@ -59,12 +59,16 @@ struct reserve {
     bool must_recall; /* its journal */
     unsigned orders_out;
     bool electing;
-    uint64_t woken_for; /* the epoch that it is being promoted under, or 0 */
+    bool is_loading;              /* its luggage */
+    const struct buffer *luggage; /* while that is at hand */
+    uint64_t woken_for;           /* the epoch that it is being promoted under, or 0 */
     struct error problem;
 };
 
 void reserve_reconcile(struct control *control, uint64_t origin,
                        const struct daemon_record *record);
+/* reserve_luggage.c. If it says so, the reserve is reconciled again once its blobs are loaded. */
+bool reserve_awaits_luggage(struct reserve *reserve, const struct daemon_record *record);
 /* The job, whose key is the tenant's, ends when the standby has become the daemon. */
 void reserve_take_over(struct job *job, const struct daemon_record *record);
 /* Discards it, so that the next is made afresh. */

@@ -1,5 +1,6 @@
 /* Keeps this node's standbys in line with the directory, and says what they hold. */
 #include "common/heap.h"
+#include "control/blobs/luggage.h"
 #include "control/groups/groups.h"
 #include "control/journal/journal.h"
 #include "dataplane/transport/json_fields.h"
@@ -48,10 +49,13 @@ static void stand_by(struct control *control, const struct daemon_record *record
                                     .must_recall = record->ack == ACK_DURABLE};
         map_put(&control->reserves, record->origin, reserve);
     }
-    if (tenant_prepare_order_for(control, record, order, &reserve->problem) < 0) {
+    if (reserve_awaits_luggage(reserve, record) ||
+        tenant_prepare_order_for(control, record, order, &reserve->problem) < 0) {
         order_destroy(order);
         return;
     }
+    if (reserve->luggage)
+        luggage_pack(reserve->luggage, order);
     reserve->problem.code = 0;
     reserve->exists = true;
     reserve->orders_out++;
@@ -184,6 +188,9 @@ void api_node_standing(struct job *job)
         job_order(job, order, on_status);
     } else if (reserve && reserve->exists) {
         job_order(job, order_about(ORDER_STANDING, reserve->worker, &job->key), on_standing);
+    } else if (reserve && reserve->is_loading && reserve->must_recall) {
+        reply(job, json_pack("{ss sb}", "role", "standby", "recalling", true),
+              reserve->problem.code ? reserve->problem.text : NULL);
     } else {
         reply(job, json_pack("{ss}", "role", "none"), reserve ? reserve->problem.text : NULL);
     }

@@ -1,6 +1,7 @@
 /* The target's control core: it accepts or rejects a move, and records the activation. */
 #include "common/heap.h"
 #include "common/log.h"
+#include "control/blobs/luggage.h"
 #include "control/migration/migration.h"
 #include "control/migration/policies.h"
 #include "dataplane/transport/json_fields.h"
@@ -147,6 +148,8 @@ static void decide(struct job *job)
         job_fail(job, -EACCES, "the store intends no such move");
         return;
     }
+    if (luggage_awaits(job, record->kind, record->blobs, decide))
+        return;
     struct incoming *incoming = NEW(struct incoming);
     incoming->outcome.control = control;
     incoming->outcome.key = (struct move_key){record->origin, record->epoch, record->move.id};
@@ -161,6 +164,7 @@ static void decide(struct job *job)
         return;
     }
     map_put(&control->incomings, record->origin, incoming);
+    luggage_pack(&job->luggage, order);
     order->done = on_expected;
     order->argument = job;
     control_order(control, order);

@@ -56,7 +56,7 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
 
     daemon->context.runtime = &daemon_runtime;
     daemon->spec = *spec;
-    buffer_append(&daemon->settings, settings->data, settings->length);
+    buffer_append(&daemon->settings, settings->data, luggage_split(settings, &daemon->luggage));
     daemon->outputs.head = chain_genesis(identity_origin(spec->public_key), spec->sentinel);
     daemon->time = wall;
     daemon->random = seed;
@@ -67,6 +67,7 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
     daemon->in_create = true;
     int status = spec->kind->create ? daemon_call(daemon, call_create, NULL) : 0;
     daemon->in_create = false;
+    daemon->luggage.left = 0;
     if (status < 0) {
         error_format(error, -EINVAL, "kind '%s' refused to create '%s': %s", spec->kind->name,
                      spec->name, daemon_failure(daemon, status));

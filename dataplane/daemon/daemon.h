@@ -28,6 +28,13 @@ struct producer {
     TAILQ_ENTRY(producer) idle_link;
 };
 
+/* How a producer's events are taken. A replay takes all that the log has. */
+enum intake {
+    INTAKE_ALL,
+    INTAKE_UNTIL_HELD, /* up to the one in which the kind asks to hold back */
+    INTAKE_MUTED,      /* all, but they may emit nothing */
+};
+
 struct daemon {
     struct mesh_context context;
     void *state;
@@ -56,7 +63,11 @@ struct daemon {
     struct buffer *saving;    /* during snapshot() */
     size_t saving_limit;
     bool saving_overflowed;
-    char failure[160]; /* from mesh_fail(), in the current call */
+    struct reader luggage; /* during create() */
+    bool holds_back;       /* by mesh_hold_back() */
+    bool has_let_go;       /* since its resident last looked */
+    enum intake intake;    /* during daemon_process() */
+    char failure[288];     /* from mesh_fail(), in the current call */
 
     /* Its resident's, and NULL in a follower. */
     void (*on_failure)(void *owner, const struct mesh_event *event, unsigned tries,

@@ -33,6 +33,7 @@ void edge_connect(struct outlet *edge)
     }
     flow_open(&edge->flow, connection,
               &(struct flow_request){
+                  .flags = edge->route.is_feedback ? FLOW_FEEDBACK : 0,
                   .origin = edge->route.origin,
                   .epoch = edge->route.epoch,
                   .party = edge->route.id,
@@ -44,12 +45,18 @@ void edge_connect(struct outlet *edge)
               });
 }
 
-/* News of a move comes both from the old owner and from the directory, in either order. */
+/*
+ * News of a move comes both from the old owner and from the directory, in either order. Only the
+ * directory says that it is a feedback edge, so one that has moved here learns that from it again.
+ */
 static bool reroute(struct outlet *edge, const struct edge_route *route)
 {
-    if (route->epoch <= edge->route.epoch)
+    if (route->epoch > edge->route.epoch)
+        edge->route = *route;
+    else if (route->is_feedback != edge->route.is_feedback)
+        edge->route.is_feedback = route->is_feedback;
+    else
         return false;
-    edge->route = *route;
     flow_close(&edge->flow, FLOW_END_DONE, NULL);
     edge_connect(edge);
     return true;
@@ -65,7 +72,7 @@ static void on_ended(struct flow *flow, enum flow_end reason, const struct locat
     if (!location ||
         !reroute(edge, &(struct edge_route){edge->route.id, edge->route.origin, location->epoch,
                                             location->life, location->node_id, location->worker,
-                                            location->ticket}))
+                                            location->ticket, edge->route.is_feedback}))
         retry_later(edge);
 }
 

@@ -15,6 +15,7 @@ struct inlet {
     uint64_t released;  /* the position that may be acknowledged */
     uint64_t opened_at; /* the record that its first acknowledgement waits for */
     bool greeted;
+    bool is_feedback;
     bool pauses;   /* until that rewind */
     bool deferred; /* events were left with the producer, which must be told to rewind */
     TAILQ_ENTRY(inlet) link;
@@ -97,13 +98,18 @@ static void on_ended(struct flow *flow, enum flow_end reason, const struct locat
     destroy(inlet);
 }
 
+static enum pressure pressure_on(const struct inlet *inlet)
+{
+    return resident_pressure_on(inlet->resident, inlet->is_feedback);
+}
+
 static void acknowledge(struct inlet *inlet, bool rewind)
 {
     struct flow *flow = &inlet->flow;
 
     if (UNLIKELY(!inlet->greeted))
         return;
-    if (inlet->resident->pressure == PRESSURE_NONE)
+    if (pressure_on(inlet) == PRESSURE_NONE)
         flow->credit = flow->bytes + FLOW_CREDIT;
     flow_send_ack(flow, &(struct flow_ack){inlet->released, flow->credit, rewind});
 }
@@ -111,7 +117,7 @@ static void acknowledge(struct inlet *inlet, bool rewind)
 static bool on_fill(struct flow *flow)
 {
     struct inlet *inlet = CONTAINER_OF(flow, struct inlet, flow);
-    bool rewind = inlet->deferred && inlet->resident->pressure == PRESSURE_NONE &&
+    bool rewind = inlet->deferred && pressure_on(inlet) == PRESSURE_NONE &&
                   inlet->released == inlet->producer->position;
 
     inlet->deferred &= !rewind;
@@ -148,7 +154,8 @@ static int process(struct inlet *inlet, struct reader *records)
     uint64_t started_at = resident_start_timing(resident);
     int status = 0;
 
-    while (status == 0 && records->left && resident->pressure != PRESSURE_FULL && !inlet->pauses) {
+    while (status == 0 && records->left && pressure_on(inlet) != PRESSURE_FULL && !inlet->pauses) {
+        daemon->intake = resident_intake(resident, inlet->is_feedback);
         status =
             UNLIKELY(resident->set_aside.length)
                 ? process_around_poison(inlet, records)
@@ -270,6 +277,7 @@ void inlet_open(struct resident *resident, struct connection *connection, uint32
                             .released = producer->position,
                             .opened_at = resident_admit_newcomer(resident)};
     inlet->greeted = !inlet->opened_at;
+    inlet->is_feedback = request->upstream && request->flags & FLOW_FEEDBACK;
     producer->inlet = inlet;
     TAILQ_INSERT_TAIL(&resident->inlets, inlet, link);
     resident->inlet_count++;

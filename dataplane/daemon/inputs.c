@@ -14,6 +14,7 @@ enum input_type {
     INPUT_SKIP_EVENT, /* producer */
     INPUT_SKIP_TIMER, /* timer */
     INPUT_READER, /* reader, then its entry unless it has gone. The daemon itself is unchanged */
+    INPUT_MUTED_EVENTS, /* as INPUT_EVENTS */
 };
 
 /* Type, subject, time, and then the position and chain hash that the input led to. */
@@ -221,6 +222,7 @@ static int process_events(struct daemon *daemon, void *argument)
     const size_t length_max = producer->upstream ? MESH_OUTPUT_MAX : MESH_EVENT_MAX;
     const size_t most_bytes = run->most_bytes;
     const uint64_t start = daemon->outputs.end;
+    const size_t budget = daemon->intake == INTAKE_MUTED ? 0 : MESH_EMIT_BUDGET;
     struct reader rest = run->records;
     bool previews =
         daemon->spec.kind->preview && managed_charge(daemon->managed) >= PREVIEW_FROM_BYTES;
@@ -240,10 +242,12 @@ static int process_events(struct daemon *daemon, void *argument)
             observe(daemon, producer);
         rest = next;
         event->sequence++;
-        daemon->emit_budget = MESH_EMIT_BUDGET;
+        daemon->emit_budget = budget;
         int status = process(&daemon->context, daemon->state, event);
         if (UNLIKELY(status < 0))
             on_failed_event(daemon, event, status);
+        if (UNLIKELY(daemon->holds_back) && daemon->intake == INTAKE_UNTIL_HELD)
+            break;
     }
     run->records = rest;
     return refusal;
@@ -278,7 +282,8 @@ int daemon_process(struct daemon *daemon, struct producer *producer, struct read
     daemon->position += run.event.sequence - producer->position;
     daemon->events += run.event.sequence - producer->position;
     producer->position = run.event.sequence;
-    record(daemon, INPUT_EVENTS, producer->id, records->at, records->left - run.records.left);
+    record(daemon, daemon->intake == INTAKE_MUTED ? INPUT_MUTED_EVENTS : INPUT_EVENTS, producer->id,
+           records->at, records->left - run.records.left);
     *records = run.records;
     return status;
 }
@@ -289,7 +294,8 @@ static int apply(struct daemon *daemon, enum input_type type, uint64_t subject, 
     struct producer *producer = map_get(&daemon->producers, subject);
     bool is_timer = subject < MESH_TIMERS_MAX && daemon->spec.kind->on_timer;
 
-    if (type == INPUT_EVENTS && producer)
+    daemon->intake = type == INPUT_MUTED_EVENTS ? INTAKE_MUTED : INTAKE_ALL;
+    if ((type == INPUT_EVENTS || type == INPUT_MUTED_EVENTS) && producer)
         return daemon_process(daemon, producer, tail, SIZE_MAX, time);
     if (type == INPUT_TIMER && is_timer)
         daemon_fire(daemon, (unsigned)subject, time);

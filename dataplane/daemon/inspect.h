@@ -10,3 +10,5 @@ void inspect_horizon(const struct daemon *daemon, struct order *order);
 void inspect_chain(struct daemon *daemon, struct order *order);
 void inspect_key(const struct daemon *daemon, struct order *order);
 void inspect_entries(const struct daemon *daemon, struct order *order);
+/* question.c */
+void inspect_answer(struct daemon *daemon, struct order *order);

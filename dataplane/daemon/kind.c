@@ -8,6 +8,7 @@
 #include <stdlib.h>
 
 #include "common/text.h"
+#include "dataplane/engine/component_table.h"
 
 /* The structs as the first release had them. */
 #define FILTERS_SIZE_MIN (offsetof(struct mesh_filters, items) + sizeof(void *))
@@ -19,7 +20,7 @@ static int check(const struct kinds *kinds, const struct mesh_kind *kind, struct
         return FAIL(error, -ENOSYS,
                     "it was built for plugin ABI %u, and this node has %d: rebuild it", kind->abi,
                     MESH_ABI_VERSION);
-    if (kind->flags & ~(MESH_KIND_NONDETERMINISTIC | MESH_KIND_RETRY))
+    if (kind->flags & ~(MESH_KIND_NONDETERMINISTIC | MESH_KIND_RETRY | MESH_KIND_READS_BLOBS))
         return FAIL(error, -ENOSYS, "it has flags of a later release: upgrade this node");
     if (!kind->name)
         return FAIL(error, -EINVAL, "its kind has no name");
@@ -102,6 +103,23 @@ static int add_policy(struct kinds *kinds, const struct mesh_policy *policy, con
     return 0;
 }
 
+static int add_component(struct kinds *kinds, const struct mesh_component *component,
+                         const char *source, struct error *error)
+{
+    if (component_check(component, error) < 0)
+        return FAIL(error, error->code, "cannot load the component of %s: %s", source, error->text);
+    for (unsigned i = 0; i < kinds->component_count; i++)
+        if (strcmp(kinds->components[i]->domain, component->domain) == 0)
+            return FAIL(error, -EEXIST,
+                        "cannot load %s: a component of the domain '%.60s' is loaded already",
+                        source, component->domain);
+    if (kinds->component_count == COMPONENTS_MAX)
+        return FAIL(error, -ENOSPC, "cannot load %s: a node holds at most %d components", source,
+                    COMPONENTS_MAX);
+    kinds->components[kinds->component_count++] = component;
+    return 0;
+}
+
 static int load_file(struct kinds *kinds, const char *folder, const char *name, struct error *error)
 {
     char path[PATH_MAX + NAME_MAX + 1];
@@ -113,16 +131,18 @@ static int load_file(struct kinds *kinds, const char *folder, const char *name, 
     const struct mesh_kind *kind = dlsym(library, "mesh_kind");
     const struct mesh_filters *filters = dlsym(library, "mesh_filters");
     const struct mesh_policy *policy = dlsym(library, "mesh_policy");
+    const struct mesh_component *component = dlsym(library, "mesh_component");
     int threaded = kinds_add_threaded(kinds, library, path, error);
     if (threaded < 0)
         return threaded;
-    if (!kind && !filters && !policy && !threaded)
+    if (!kind && !filters && !policy && !threaded && !component)
         return FAIL(
             error, -EINVAL,
             "cannot load %s: it has no MESH_KIND(), MESH_FILTERS() or MESH_POLICY(), and no "
-            "MESH_LIFECYCLE() or MESH_SUMMARISER()",
+            "MESH_LIFECYCLE(), MESH_SUMMARISER() or MESH_COMPONENT()",
             path);
     if ((filters && kinds_add_filters(kinds, filters, path, error) < 0) ||
+        (component && add_component(kinds, component, path, error) < 0) ||
         (policy && add_policy(kinds, policy, path, error) < 0))
         return error->code;
     return kind ? kinds_add(kinds, kind, path, error) : 0;

@@ -1,6 +1,7 @@
 /* The factory registry: the kinds that a node can run. Filled at start, and read-only after. */
 #pragma once
 
+#include <meshplane/component.h>
 #include <meshplane/daemon.h>
 #include <meshplane/lifecycle.h>
 #include <meshplane/placement.h>
@@ -22,6 +23,8 @@ struct kinds {
     struct mesh_lifecycle lifecycles[KINDS_MAX]; /* at the index of each one's shell in `items` */
     unsigned summariser_count;
     struct mesh_summariser summarisers[SUMMARISERS_MAX];
+    unsigned component_count;
+    const struct mesh_component *components[COMPONENTS_MAX]; /* for graphs */
 };
 
 /* `source` names the kind's file in messages. */

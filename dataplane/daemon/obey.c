@@ -84,6 +84,9 @@ static bool obey_for_daemon(struct host *host, struct order *order)
     case ORDER_STATE_GET:
         inspect_key(resident->daemon, order);
         break;
+    case ORDER_ASK:
+        inspect_answer(resident->daemon, order);
+        break;
     case ORDER_STATE_LIST:
         inspect_entries(resident->daemon, order);
         break;

@@ -20,7 +20,7 @@ struct resident *resident_create(struct host *host, struct daemon *daemon, uint6
     resident->daemon = daemon;
     resident->epoch = epoch;
     resident->state = RESIDENT_WAITING;
-    resident->pressure = PRESSURE_FULL;
+    resident->pressure = resident->feedback_pressure = PRESSURE_FULL;
     TAILQ_INIT(&resident->inlets);
     TAILQ_INIT(&resident->idle);
     TAILQ_INIT(&resident->outlets);
@@ -67,7 +67,7 @@ void resident_serve(struct resident *resident)
 void resident_freeze(struct resident *resident)
 {
     resident->state = RESIDENT_FROZEN;
-    resident->pressure = PRESSURE_FULL;
+    resident->pressure = resident->feedback_pressure = PRESSURE_FULL;
 }
 
 void resident_dismiss(struct resident *resident, const struct location *location)
@@ -109,7 +109,8 @@ void resident_review(struct resident *resident)
     resident->reviewed = resident->daemon->outputs.end;
     if (resident->state != RESIDENT_SERVING)
         return;
-    enum pressure pressure = trim_ring(resident);
+    enum pressure of_ring = trim_ring(resident);
+    enum pressure pressure = PRESSURE_NONE;
     if (UNLIKELY(resident->departure))
         pressure = MAX(pressure, departure_pressure(resident->departure));
     if (UNLIKELY(resident->checkpoint))
@@ -117,7 +118,12 @@ void resident_review(struct resident *resident)
                                                      INPUT_LOG_MAX / 2));
     if (UNLIKELY(resident->protection))
         pressure = MAX(pressure, protection_pressure(resident->protection));
-    if (pressure == PRESSURE_NONE && resident->pressure != PRESSURE_NONE)
+    bool has_eased = resident->daemon->has_let_go ||
+                     (pressure == PRESSURE_NONE && resident->feedback_pressure != PRESSURE_NONE);
+    resident->daemon->has_let_go = false;
+    resident->feedback_pressure = pressure;
+    pressure = MAX(pressure, of_ring);
+    if (has_eased || (pressure == PRESSURE_NONE && resident->pressure != PRESSURE_NONE))
         inlets_wake(resident);
     resident->pressure = pressure;
 }
@@ -201,5 +207,6 @@ void resident_inspect(const struct resident *resident, struct daemon_status *sta
     status->unread_outputs = outlets_count_unread(resident);
     if (resident->protection)
         protection_inspect(resident->protection, status);
-    status->held_back = resident->state == RESIDENT_SERVING && resident->pressure != PRESSURE_NONE;
+    status->held_back = resident->state == RESIDENT_SERVING &&
+                        resident_pressure_on(resident, false) != PRESSURE_NONE;
 }

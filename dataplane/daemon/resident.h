@@ -35,7 +35,8 @@ struct resident {
     uint64_t ticket; /* of the move that brought it, or 0 */
     enum resident_state state;
     enum pressure pressure;
-    uint64_t reviewed; /* the end of the output log at the last review */
+    enum pressure feedback_pressure; /* the same, but for that of the ring */
+    uint64_t reviewed;               /* the end of the output log at the last review */
 
     TAILQ_HEAD(, inlet) inlets;
     TAILQ_HEAD(, producer) idle; /* clients' producers with no inlet, the first to expire first */
@@ -61,6 +62,29 @@ struct resident {
 static inline uint64_t resident_origin(const struct resident *resident)
 {
     return resident->daemon->outputs.head.origin;
+}
+
+/*
+ * A daemon that waits for its readers still takes a feedback edge's events, so a cycle that has
+ * such an edge always drains. Since it cannot wait there, it stops their outputs when the ring is
+ * full.
+ */
+static inline enum pressure resident_pressure_on(const struct resident *resident, bool is_feedback)
+{
+    if (UNLIKELY(is_feedback))
+        return resident->feedback_pressure;
+    return UNLIKELY(resident->daemon->holds_back) ? PRESSURE_FULL : resident->pressure;
+}
+
+static inline enum intake resident_intake(const struct resident *resident, bool is_feedback)
+{
+    const struct daemon *daemon = resident->daemon;
+
+    if (LIKELY(!is_feedback))
+        return INTAKE_UNTIL_HELD;
+    return event_log_size(&daemon->outputs) > daemon->spec.ring_bytes + FEEDBACK_OVERDRAFT
+               ? INTAKE_MUTED
+               : INTAKE_ALL;
 }
 
 /* resident.c. A new one is waiting, and owns the daemon. */

@@ -94,6 +94,26 @@ static const char *setting(struct mesh_context *context, const char *key)
     return NULL;
 }
 
+static const char *own_name(struct mesh_context *context)
+{
+    return daemon_of(context)->spec.name;
+}
+
+static int blob(struct mesh_context *context, const char *digest, struct mesh_bytes *bytes)
+{
+    return luggage_find(daemon_of(context)->luggage, digest, bytes) ? 0 : -ENOENT;
+}
+
+static void hold_back(struct mesh_context *context, int on)
+{
+    struct daemon *daemon = daemon_of(context);
+
+    if (daemon->saving || daemon->in_preview)
+        return;
+    daemon->has_let_go |= daemon->holds_back && !on;
+    daemon->holds_back = on;
+}
+
 static int save(struct mesh_context *context, const void *data, size_t length)
 {
     struct daemon *daemon = daemon_of(context);
@@ -199,4 +219,7 @@ const struct mesh_runtime daemon_runtime = {
     .state_delete = state_delete,
     .state_next = state_next,
     .state_expect = state_expect,
+    .name = own_name,
+    .blob = blob,
+    .hold_back = hold_back,
 };

@@ -22,7 +22,8 @@ enum flow_message {
 enum flow_flags {
     FLOW_SUBSCRIBE = 1, /* else it publishes */
     FLOW_LOSSLESS = 2,
-    FLOW_RESUME = 4, /* the daemon has accepted this producer before, so it must know it */
+    FLOW_RESUME = 4,   /* the daemon has accepted this producer before, so it must know it */
+    FLOW_FEEDBACK = 8, /* it is a feedback edge */
 };
 
 /* A subscriber's start, beside MESH_FROM_*: the first output of the daemon's present life. */

@@ -35,6 +35,12 @@ extern "C" {
 /* A process() that fails has changed and emitted nothing, so the event is tried three times. */
 #define MESH_KIND_RETRY 0x2u
 
+/* create() reads the daemon's blobs with mesh_blob(), so a node fetches them before it runs. */
+#define MESH_KIND_READS_BLOBS 0x4u
+#define MESH_BLOBS_SIZE_MAX ((size_t)64 * 1024 * 1024) /* of all of them, for such a kind */
+
+#define MESH_ANSWER_MAX ((size_t)768 * 1024)
+
 /* Valid only during the call that it is passed to. */
 struct mesh_context {
     const struct mesh_runtime *runtime;
@@ -90,6 +96,14 @@ struct mesh_kind {
      * be skipped or repeated, so it can change nothing.
      */
     void (*preview)(struct mesh_context *context, const struct mesh_event *event);
+
+    /*
+     * Optional, with MESH_KIND_READS_BLOBS. It runs before create(), on a thread that may block and
+     * perhaps on several at once, to load what else the kind needs from a disk.
+     */
+    void (*prepare)(void);
+    /* Optional. Answers an operator with mesh_save(). It must not change what later inputs do. */
+    int (*answer)(struct mesh_context *context, void *state, const char *question);
 };
 
 /* MESH_KIND(.name = "echo", .process = echo); */
@@ -116,11 +130,14 @@ struct mesh_runtime {
     int (*state_next)(struct mesh_context *, struct mesh_cursor *, struct mesh_bytes *,
                       struct mesh_bytes *);
     void (*state_expect)(struct mesh_context *, const void *, size_t);
+    const char *(*name)(struct mesh_context *);
+    int (*blob)(struct mesh_context *, const char *, struct mesh_bytes *);
+    void (*hold_back)(struct mesh_context *, int);
 };
 
 /*
  * Adds an output to the daemon's chain. Fails with -EMSGSIZE past MESH_OUTPUT_MAX, -ENOBUFS past
- * MESH_EMIT_BUDGET, and -EPERM outside process() and on_timer().
+ * MESH_EMIT_BUDGET or the limit of a feedback edge, and -EPERM outside process() and on_timer().
  */
 static inline int mesh_emit(struct mesh_context *context, const void *data, size_t length)
 {
@@ -161,6 +178,28 @@ static inline int mesh_timer_cancel(struct mesh_context *context, unsigned timer
 static inline const char *mesh_setting(struct mesh_context *context, const char *key)
 {
     return context->runtime->setting(context, key);
+}
+
+/* The daemon's name. It lives as long as the daemon. */
+static inline const char *mesh_name(struct mesh_context *context)
+{
+    return context->runtime->name(context);
+}
+
+/* In create(), and valid until it returns: one of the daemon's blobs. Else -ENOENT. */
+static inline int mesh_blob(struct mesh_context *context, const char *digest,
+                            struct mesh_bytes *blob)
+{
+    return context->runtime->blob(context, digest, blob);
+}
+
+/*
+ * While this is on, events wait with their producers, and only timers and feedback edges reach the
+ * daemon. It is not in the snapshot, so restore() should say it again.
+ */
+static inline void mesh_hold_back(struct mesh_context *context, int on)
+{
+    context->runtime->hold_back(context, on);
 }
 
 /* Appends to the snapshot. Fails with -EFBIG past the node's limit, -EPERM outside snapshot(). */

@@ -33,21 +33,27 @@ address = "127.0.0.1:0"
 """
 
 
-def measure_meshplane(folder: Path, near: int, far: int) -> Result:
+def measure_daemon(folder: Path, near: int, far: int, spawn: Command, load: Command) -> Result:
+    """`spawn` and `load` are the flags of `meshctl spawn` and of meshgen."""
     issue_credentials(folder, ["node"])
     (folder / "node.toml").write_text(NODE_CONFIG)
     # The control core shares its worker's CPU, so the node as a whole has one.
     node = [*eal(f"0@{far},1@{far}", folder, "server"), "--config", str(folder / "node.toml")]
     with server([BUILD / "bin" / "meshplane", *node], folder / "node.log") as running:
         config = client_config(folder, json.loads(running.ready)["bound_addr"])
-        output_of([MESHCTL, "spawn", "counter", "--kind", "counter", "--config", config])
+        output_of([MESHCTL, "spawn", "loaded", *spawn, "--config", config])
         return result_of([
             BUILD / "bin" / "meshgen", *eal(f"0@{near}", folder, "client"),
-            *("--config", client_config(folder, NODE_ADDRESS), "--daemon", "counter"),
+            *("--config", client_config(folder, NODE_ADDRESS), "--daemon", "loaded"),
             *("--device", "net_memif0", "--address", "198.18.0.2:7400", "--network", "bench"),
-            *("--mtu", "9000", "--size", "64", "--outputs", "counter", "--json"),
+            *("--mtu", "9000", *load, "--json"),
             *("--warmup", WARMUP_MS, "--duration", DURATION_MS),
         ])
+
+
+def measure_meshplane(folder: Path, near: int, far: int) -> Result:
+    load = ["--size", "64", "--outputs", "counter"]
+    return measure_daemon(folder, near, far, ["--kind", "counter"], load)
 
 
 def measure_floor(folder: Path, near: int, far: int) -> Result:

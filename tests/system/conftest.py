@@ -62,6 +62,13 @@ def gate(cluster, tmp_path):
 
 
 @pytest.fixture
+def graphs(processes, tmp_path):
+    from harness.graphs import Graphs  # here, since importing ONNX takes a while
+
+    return Graphs(processes, tmp_path)
+
+
+@pytest.fixture
 def network(root, processes):
     if reason := why_no_namespaces():
         pytest.skip(reason)

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from harness.build import BUILD, HEADERS, LIBRARY, MESHCTL, SOURCE
+from harness.build import BUILD, EXAMPLE_GRAPHS, GRAPH_LIBRARY, HEADERS, LIBRARY, MESHCTL, SOURCE
 
 
 def blocks(page, language):
@@ -56,3 +56,27 @@ def test_the_client_in_the_manual(cluster, processes, tmp_path, name, status, sa
     run = processes.run(tmp_path / "hello", env={"MESHPLANE_CONFIG": str(client.config)},
                         status=status)
     assert said in run.output.decode() + run.errors
+
+
+def test_the_program_that_hosts_an_engine(processes, tmp_path):
+    compile_example(processes, "docs/engine.md", tmp_path / "score", GRAPH_LIBRARY,
+                    f"-Wl,-rpath,{GRAPH_LIBRARY.parent}")
+
+    run = processes.run(tmp_path / "score", input=(EXAMPLE_GRAPHS / "score.onnx").read_bytes())
+    assert run.output == b"score 0.999\n"
+
+
+def test_the_graphs_in_the_manual(cluster, processes, tmp_path):
+    client = cluster.up(2)
+    script = "\n".join([
+        *blocks("docs/graphs.md", "sh"),
+        f"/usr/bin/python3 - <<'END'\n{blocks('docs/graphs.md', 'python')[0]}END",
+        "meshctl spawn alerts --kind graph --set model=alerts.onnx",
+        "printf '%s\\n' 101 5 102 103 | meshctl publish alerts",
+        "meshctl tail alerts --count 1",
+    ]).replace("build/", f"{BUILD}/")
+    path = f"{MESHCTL.parent}:{os.environ['PATH']}"
+
+    output = processes.run("bash", "-e", "-c", script, cwd=tmp_path,
+                           env={"MESHPLANE_CONFIG": str(client.config), "PATH": path}).output
+    assert re.search(rb"score 0\.02\d+\nscore 0\.99\d+\n.*mean 3\n.*alert 103\n", output, re.DOTALL)

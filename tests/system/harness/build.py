@@ -12,6 +12,8 @@ MESHCTL = BUILD / "bin" / "meshctl"
 LIBRARY = BUILD / "lib" / "libmeshplane.so"
 HEADERS = BUILD / "include"
 EXAMPLE_KINDS = BUILD / "lib" / "meshplane"
+EXAMPLE_GRAPHS = BUILD / "share" / "meshplane"
+GRAPH_LIBRARY = BUILD / "lib" / "libmeshgraph.so"
 
 # What only the tests need is not installed.
 TEST_KINDS = BUILD / "tests" / "system" / "kinds"

@@ -328,3 +328,18 @@ TEST(a_hand_over_holds_only_for_its_move_its_worker_and_its_state)
     buffer_free(&record);
     daemon_destroy(resident.daemon);
 }
+
+TEST(events_that_could_emit_nothing_on_the_source_emit_nothing_in_the_copy)
+{
+    struct pair pair = {.daemon = create(42)};
+
+    follow(&pair);
+    pair.daemon->intake = INTAKE_MUTED;
+    give(pair.daemon, 99, UPSTREAM, 2);
+    pair.daemon->intake = INTAKE_ALL;
+    give(pair.daemon, 99, UPSTREAM, 3);
+    copy_snapshot(&pair.feed, &pair.follower);
+    CHECK_EQUAL(copy_inputs(&pair.feed, &pair.follower), 0);
+    CHECK_EQUAL(pair.follower.daemon->outputs.head.sequence, 3);
+    part(&pair);
+}

@@ -1,0 +1,34 @@
+/* A question for a daemon's kind. Like a snapshot it is no input, so it must change nothing. */
+#include "dataplane/daemon/inspect.h"
+
+static int call_answer(struct daemon *daemon, void *question)
+{
+    return daemon->spec.kind->answer(&daemon->context, daemon->state, question);
+}
+
+void inspect_answer(struct daemon *daemon, struct order *order)
+{
+    struct buffer question = order->data;
+    uint64_t random = daemon->random;
+
+    if (!daemon->spec.kind->answer || daemon->crash.signal) {
+        error_format(&order->error, -ENOSYS, "'%s', of the kind '%s', answers no questions",
+                     daemon->spec.name, daemon->spec.kind->name);
+        return;
+    }
+    order->data = (struct buffer){0};
+    daemon->saving = &order->data;
+    daemon->saving_limit = MESH_ANSWER_MAX;
+    daemon->saving_overflowed = false;
+    int status = daemon_call(daemon, call_answer, question.data);
+    daemon->saving = NULL;
+    daemon->random = random;
+    if (daemon->saving_overflowed)
+        error_format(&order->error, -EMSGSIZE, "its answer is over the limit of %zu bytes",
+                     MESH_ANSWER_MAX);
+    else if (status < 0)
+        error_format(&order->error, status, "'%s' did not answer: %s", daemon->spec.name,
+                     daemon_failure(daemon, status));
+    daemon->failure[0] = '\0';
+    buffer_free(&question);
+}

@@ -1,0 +1,41 @@
+/* A daemon of the built-in kind `graph`: one engine, and what drives it. Its worker's thread. */
+#pragma once
+
+#include "dataplane/engine/engine.h"
+#include "dataplane/engine/kind/event_format.h"
+
+#define SPANS_MAX 2048 /* that are kept until someone reads them */
+
+/* Its names are the program's. */
+struct span {
+    uint64_t execution;
+    const char *module;
+    const char *name;
+    const char *op;
+    uint64_t start;
+    uint64_t duration;
+};
+
+struct graph {
+    struct mesh_engine *engine;
+    const struct body *module; /* that takes the events */
+    enum event_format input;
+    enum event_format output;
+    bool takes_outputs; /* of the daemons that feed it, as events. Else only their envelopes */
+    uint64_t outputs_ignored;
+    bool has_started;
+    bool is_busy; /* so it holds its producers back */
+
+    struct mesh_context *context; /* of the call that is under way */
+    struct error failure;         /* its first, or a code of 0 */
+    struct event_inputs parsed;
+    struct buffer text;
+
+    struct span *spans; /* from when tracing is first switched on */
+    size_t span_count;
+    uint64_t spans_dropped;
+};
+
+/* answers.c */
+void graph_keep_span(struct graph *graph, const struct mesh_step *step);
+int graph_answer(struct mesh_context *context, void *state, const char *question);

@@ -1,0 +1,384 @@
+/*
+ * Events become executions, and the engine's outputs and envelopes become the daemon's outputs. An
+ * envelope therefore reaches every daemon that an edge leads to, and those that it is not addressed
+ * to skip it. So it is delivered once and in order, through moves and failovers, like any event.
+ */
+#include "dataplane/engine/kind/graph_kind.h"
+
+#include "common/clock.h"
+#include "common/text.h"
+#include "dataplane/engine/backend/blas.h"
+#include "dataplane/engine/kind/graph.h"
+#include "dataplane/engine/ops/builtins.h"
+#include "dataplane/engine/settings.h"
+
+#define STATE_VERSION 1
+#define TIMER 0
+
+/* One input may use this much of the worker. The rest is left to a timer of no length. */
+#define OPS_PER_INPUT 65536
+#define POLLS_PER_INPUT 64
+
+/* Each input is polled at once, so few cells are needed, and those stay in the cache. */
+#define INGRESS_EVENTS 2
+
+static struct {
+    const struct mesh_component *const *items;
+    size_t count;
+} components;
+
+static void note_failure(struct graph *graph, int code, const char *text)
+{
+    if (!graph->failure.code)
+        error_format(&graph->failure, code, "%s", text);
+}
+
+static void emit(struct graph *graph, const char *name, const void *data, size_t length)
+{
+    int status = mesh_emit(graph->context, data, length);
+
+    if (status < 0 && !graph->failure.code)
+        error_format(&graph->failure, status, "cannot emit '%.60s': %s", name,
+                     status == -EMSGSIZE ? "it is over the limit of an output"
+                                         : "the daemon has too many outputs waiting");
+}
+
+static void emit_value(struct graph *graph, const char *name, const struct mesh_tensor *value)
+{
+    struct mesh_bytes bytes = {value->data, tensor_bytes(value)};
+
+    if (graph->output != FORMAT_RAW) {
+        graph->text.length = 0;
+        buffer_reserve(&graph->text, 1);
+        output_format(&graph->text, graph->output == FORMAT_TEXT ? name : NULL, value,
+                      MESH_OUTPUT_MAX);
+        bytes = (struct mesh_bytes){graph->text.data, graph->text.length};
+    }
+    /* Or a client could have its event passed on as an envelope from this daemon. */
+    if (UNLIKELY(envelope_is(bytes.data, bytes.length)))
+        note_failure(graph, -EINVAL, "an output may not start as an envelope does");
+    else
+        emit(graph, name, bytes.data, bytes.length);
+}
+
+static void on_step(void *argument, const struct mesh_step *step)
+{
+    struct graph *graph = argument;
+
+    if (step->type == MESH_STEP_OUTPUT)
+        emit_value(graph, step->name, step->value);
+    else if (step->type == MESH_STEP_SEND)
+        emit(graph, step->name, step->value->data, step->value->count);
+    else if (step->type == MESH_STEP_SPAN)
+        graph_keep_span(graph, step);
+    else if (step->code < 0 && step->text)
+        note_failure(graph, step->code, step->text);
+}
+
+static void check(struct graph *graph, int status)
+{
+    if (UNLIKELY(status < 0))
+        note_failure(graph, status, mesh_engine_error());
+}
+
+/*
+ * Events wait with their producers from half of a limit, so that they do not fail at the limit, and
+ * until a quarter, since each pause makes a producer send again. Bytes count only while there are
+ * executions: those in a queue would never go by themselves.
+ */
+static void ask_for_patience(struct graph *graph)
+{
+    const struct mesh_engine *engine = graph->engine;
+    const struct mesh_limits *limits = &engine->limits;
+    uint64_t share = graph->is_busy ? 4 : 2;
+
+    graph->is_busy = share * engine->pending >= limits->pending;
+    if (engine->execution_count)
+        graph->is_busy |= share * engine->execution_count >= limits->executions ||
+                          share * engine->pool.used >= limits->memory_bytes ||
+                          share * engine->pool.ingress_bytes >= limits->ingress_bytes ||
+                          fifo_count(&engine->frontier) ||
+                          mesh_engine_bootstrap_status(engine) == MESH_BOOTSTRAP_RUNNING;
+    mesh_hold_back(graph->context, graph->is_busy);
+}
+
+static void run(struct graph *graph)
+{
+    struct mesh_engine *engine = graph->engine;
+    uint64_t now = mesh_now(graph->context);
+    bool has_more = mesh_engine_poll(engine, now);
+
+    for (unsigned polls = 1; has_more && polls < POLLS_PER_INPUT && engine->budget; polls++)
+        has_more = mesh_engine_poll(engine, now);
+    uint64_t deadline = has_more ? now : mesh_engine_deadline(engine);
+    mesh_timer_set(graph->context, TIMER,
+                   deadline == NEVER ? NEVER : deadline - MIN(deadline, now));
+    ask_for_patience(graph);
+}
+
+/* create() may not emit, so the bootstraps wait for the first input, which a timer makes sure of.
+ */
+static void begin_input(struct graph *graph, struct mesh_context *context)
+{
+    graph->context = context;
+    graph->failure.code = 0;
+    if (LIKELY(graph->has_started))
+        return;
+    graph->has_started = true;
+    check(graph, mesh_engine_bootstrap(graph->engine, NULL, 0));
+    check(graph, mesh_engine_fire(graph->engine, "start"));
+    run(graph);
+}
+
+static int end_input(struct graph *graph)
+{
+    run(graph);
+    return graph->failure.code ? mesh_fail(graph->context, graph->failure.code, graph->failure.text)
+                               : 0;
+}
+
+static void take_envelope(struct graph *graph, struct reader bytes)
+{
+    struct envelope envelope;
+    struct error error;
+
+    /* One that cannot be read is delivered too, for the engine to count and report. */
+    if (envelope_read(bytes, &envelope, &error) < 0 ||
+        addresses_have(&envelope.to, graph->engine->name))
+        check(graph, mesh_engine_deliver(graph->engine, bytes.at, bytes.left, NULL));
+}
+
+static void take_event(struct graph *graph, struct reader bytes)
+{
+    const struct event_inputs *parsed = &graph->parsed;
+    struct error error;
+
+    if (event_parse(&graph->parsed, graph->module, graph->input, bytes, &error) < 0)
+        note_failure(graph, error.code, error.text);
+    else if (parsed->count == 1)
+        check(graph,
+              mesh_engine_event(graph->engine, NULL, parsed->inputs->name, parsed->inputs->value));
+    else
+        check(graph, mesh_engine_invoke(graph->engine, NULL, parsed->inputs, parsed->count, NULL));
+}
+
+static int process(struct mesh_context *context, void *state, const struct mesh_event *event)
+{
+    struct graph *graph = state;
+    struct reader bytes = reader_of(event->data, event->length);
+
+    begin_input(graph, context);
+    if (event->origin && envelope_is(event->data, event->length))
+        take_envelope(graph, bytes);
+    else if (!event->origin || graph->takes_outputs)
+        take_event(graph, bytes);
+    else
+        graph->outputs_ignored++;
+    return end_input(graph);
+}
+
+static int on_timer(struct mesh_context *context, void *state, unsigned timer)
+{
+    begin_input(state, context);
+    return end_input(state);
+}
+
+static const char *setting(void *argument, const char *key)
+{
+    return mesh_setting(((struct graph *)argument)->context, key);
+}
+
+static int add_models(struct mesh_context *context, const char *key, struct mesh_bytes *models,
+                      size_t *count, struct error *error)
+{
+    char digest[LABEL_SIZE];
+
+    for (const char *rest = mesh_setting(context, key); rest; ++*count) {
+        next_item(&rest, digest, sizeof(digest));
+        if (*count == MODELS_MAX)
+            return FAIL(error, -ENOSPC, "an engine takes 1 to %d models", MODELS_MAX);
+        if (mesh_blob(context, digest, &models[*count]) < 0)
+            return FAIL(error, -ENOENT, "its %s '%.64s' is not the digest of one of its blobs", key,
+                        digest);
+    }
+    return 0;
+}
+
+/* The setting `peers` has NAME or NAME:DAEMON for each. */
+static int add_listed_peers(struct graph *graph, struct error *error)
+{
+    char peer[2 * NAME_SIZE];
+
+    for (const char *rest = mesh_setting(graph->context, "peers"); rest;) {
+        next_item(&rest, peer, sizeof(peer));
+        char *daemon = strchr(peer, ':');
+        if (daemon)
+            *daemon++ = '\0';
+        if (text_check_name("daemon", daemon ? daemon : peer, error) < 0)
+            return error->code;
+        if (mesh_engine_add_peer(graph->engine, peer, daemon ? daemon : peer) < 0)
+            return FAIL(error, -EINVAL, "%s", mesh_engine_error());
+    }
+    return 0;
+}
+
+/* Any other peer that a node of the model names is the daemon of that name. */
+static int add_named_peers(struct mesh_engine *engine, struct error *error)
+{
+    LIST_EACH(struct body, body, &engine->program.bodies)
+        for (const struct op *op = body->ops; op < body->ops + body->op_count; op++)
+            for (const char **peer = op->peers; peer && *peer; peer++)
+                if (!address_book_find(engine, *peer) &&
+                    mesh_engine_add_peer(engine, *peer, *peer) < 0)
+                    return FAIL(error, -ENOSPC, "%s", mesh_engine_error());
+    return 0;
+}
+
+static bool has_wire_ops(const struct program *program)
+{
+    LIST_EACH(struct body, body, &program->bodies)
+        for (const struct op *op = body->ops; op < body->ops + body->op_count; op++)
+            if (op->builtin && op->builtin == builtin_find(WIRE_DOMAIN, op->type))
+                return true;
+    return false;
+}
+
+static int read_formats(struct graph *graph, const struct mesh_engine_options *options,
+                        struct error *error)
+{
+    int input = settings_choose(options, "input", (const char *[]){"text", "raw", NULL}, error);
+    int output =
+        settings_choose(options, "output", (const char *[]){"text", "raw", "values", NULL}, error);
+    int edges =
+        settings_choose(options, "edges", (const char *[]){"events", "envelopes", NULL}, error);
+
+    graph->input = (enum event_format)input;
+    graph->output = (enum event_format)output;
+    /* Peers have edges both ways, and would pass each other's results round for ever. */
+    graph->takes_outputs =
+        mesh_setting(graph->context, "edges") ? edges == 0 : !has_wire_ops(&graph->engine->program);
+    return input < 0 || output < 0 || edges < 0 ? error->code : 0;
+}
+
+static int install(struct graph *graph, struct error *error)
+{
+    struct mesh_context *context = graph->context;
+    struct mesh_bytes models[MODELS_MAX];
+    struct mesh_limits limits = {.ingress_events = INGRESS_EVENTS, .ops_per_poll = OPS_PER_INPUT};
+    struct mesh_engine_options options = {
+        .size = sizeof(options),
+        .models = models,
+        .components = components.items,
+        .component_count = components.count,
+        .name = mesh_name(context),
+        .addresses = mesh_name(context),
+        .seed = mesh_random(context),
+        .argument = graph,
+        .on_step = on_step,
+        .setting = setting,
+        .stopwatch = clock_now,
+    };
+
+    if (!mesh_setting(context, "model"))
+        return FAIL(error, -EINVAL, "it needs a model: add --set model=FILE");
+    if (add_models(context, "model", models, &options.model_count, error) < 0 ||
+        add_models(context, "library", models, &options.model_count, error) < 0 ||
+        settings_apply(&options, &limits, error) < 0)
+        return error->code;
+    if (mesh_engine_create(&options, &graph->engine) < 0)
+        return FAIL(error, engine_error()->code, "%s", mesh_engine_error());
+    graph->module = program_module(&graph->engine->program, NULL, error);
+    event_inputs_init(&graph->parsed, graph->module);
+    return read_formats(graph, &options, error) ?: add_listed_peers(graph, error) ?: add_named_peers(graph->engine, error);
+}
+
+static void destroy(void *state)
+{
+    struct graph *graph = state;
+
+    if (graph->module)
+        event_inputs_free(&graph->parsed, graph->module);
+    mesh_engine_destroy(graph->engine);
+    buffer_free(&graph->text);
+    free(graph->spans);
+    free(graph);
+}
+
+static int create(struct mesh_context *context, void **state)
+{
+    struct graph *graph = NEW(struct graph);
+    struct error error;
+
+    graph->context = context;
+    if (install(graph, &error) < 0) {
+        destroy(graph);
+        return mesh_fail(context, error.code, error.text);
+    }
+    *state = graph;
+    return mesh_timer_set(context, TIMER, 0);
+}
+
+static int snapshot(struct mesh_context *context, const void *state)
+{
+    const struct graph *graph = state;
+    WRITER_ON_STACK(head, 10);
+    size_t length;
+    void *data;
+    int status = mesh_engine_snapshot(graph->engine, &data, &length);
+
+    if (status < 0)
+        return mesh_fail(context, status, mesh_engine_error());
+    write_u8(&head, STATE_VERSION);
+    write_u8(&head, graph->has_started);
+    write_u64(&head, graph->outputs_ignored);
+    status = mesh_save(context, head.start, head.length) ?: mesh_save(context, data, length);
+    free(data);
+    return status;
+}
+
+static int restore(struct mesh_context *context, void *state, const void *data, size_t length)
+{
+    struct graph *graph = state;
+    struct reader saved = reader_of(data, length);
+
+    if (read_u8(&saved) != STATE_VERSION)
+        return mesh_fail(context, -ENOSYS, "its state is of a later release: upgrade this node");
+    graph->context = context;
+    graph->has_started = read_u8(&saved);
+    graph->outputs_ignored = read_u64(&saved);
+    int status = mesh_engine_restore(graph->engine, saved.at, saved.left);
+    if (status < 0)
+        return mesh_fail(context, status, mesh_engine_error());
+    ask_for_patience(graph);
+    return 0;
+}
+
+/* If it fails, a model that needs it is refused with the reason. */
+static void prepare(void)
+{
+    struct error unused;
+
+    blas_load(&unused);
+}
+
+const struct mesh_kind *graph_kind(const struct mesh_component *const *items, size_t count)
+{
+    static const struct mesh_kind kind = {
+        .size = sizeof(kind),
+        .abi = MESH_ABI_VERSION,
+        .flags = MESH_KIND_READS_BLOBS,
+        .name = GRAPH_KIND,
+        .create = create,
+        .destroy = destroy,
+        .process = process,
+        .on_timer = on_timer,
+        .snapshot = snapshot,
+        .restore = restore,
+        .prepare = prepare,
+        .answer = graph_answer,
+    };
+
+    components.items = items;
+    components.count = count;
+    return &kind;
+}
