@@ -188,9 +188,8 @@ void api_node_standing(struct job *job)
         job_order(job, order, on_status);
     } else if (reserve && reserve->exists) {
         job_order(job, order_about(ORDER_STANDING, reserve->worker, &job->key), on_standing);
-    } else if (reserve && reserve->is_loading && reserve->must_recall) {
-        reply(job, json_pack("{ss sb}", "role", "standby", "recalling", true),
-              reserve->problem.code ? reserve->problem.text : NULL);
+    } else if (reserve && reserve->is_loading && reserve->must_recall && !reserve->problem.code) {
+        reply(job, json_pack("{ss sb}", "role", "standby", "recalling", true), NULL);
     } else {
         reply(job, json_pack("{ss}", "role", "none"), reserve ? reserve->problem.text : NULL);
     }

@@ -105,7 +105,7 @@ def in_flight_model():
 @pytest.mark.parametrize("disturbance", ["migrate", "failover"])
 def test_a_graph_with_work_in_flight_gives_the_outputs_of_an_undisturbed_run(
         cluster, graphs, disturbance):
-    client = cluster.up(3, cluster=BRISK)
+    client = cluster.up(3, cluster=BRISK, daemons={"sync_ms": 200})
     path = graphs.save(in_flight_model())
     flags = ["--standbys", 1, "--ack", "replicated"] if disturbance == "failover" else []
     for name, place in (("still", ["n1"]), ("shaken", ["n2", *flags])):
@@ -213,7 +213,8 @@ def test_the_formats_of_events_and_outputs(cluster, graphs):
     client.spawn("raw", "graph", model=pair, input="raw", output="values")
     client.spawn("next", "graph", model=pair, output="raw")
     client.run("connect", "raw", "next")
-    bad = [b"1", b"1 2.5", b"1,,2", b"1 2,", b"9" * 20 + b" 1", b";1 2 3", b";1e99 1", b"1 2\0"]
+    bad = [b"1", b"1 2.5", b"1,,2", b"1 2,", b"9" * 20 + b" 1", b";1 2 3", b";1e99 1", b"1 2\0",
+           b"1\r2", b"; "]
 
     client.publish("text", [b"\xef\xbb\xbf1,\t-2;0.1 1e20 nan -inf;a;b", *bad, b";;c", b"3 4\r"])
     client.publish("raw", [b"\1\xfe"])

@@ -70,7 +70,7 @@ static bool parse_number(const char *word, struct mesh_tensor *element)
 
 static bool is_blank(uint8_t byte)
 {
-    return byte == ' ' || byte == '\t' || byte == '\r' || byte == '\n';
+    return byte == ' ' || byte == '\t' || byte == '\n';
 }
 
 static void skip_blanks(struct reader *text)
@@ -86,8 +86,11 @@ static int parse_numbers(struct reader text, uint32_t type, struct buffer *eleme
     char word[NUMBER_SIZE];
 
     elements->length = 0;
+    text.left -= text.left && text.at[text.left - 1] == '\r';
     skip_blanks(&text);
-    for (bool expects = text.left; expects;) {
+    if (!text.left)
+        return FAIL(error, -EINVAL, "it has no numbers");
+    for (bool expects = true; expects;) {
         size_t length = 0;
         while (length < text.left && text.at[length] != ',' && !is_blank(text.at[length]))
             length++;
