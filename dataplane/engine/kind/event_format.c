@@ -84,6 +84,7 @@ static int parse_numbers(struct reader text, uint32_t type, struct buffer *eleme
                          struct error *error)
 {
     char word[NUMBER_SIZE];
+    size_t count = 0;
 
     elements->length = 0;
     text.left -= text.left && text.at[text.left - 1] == '\r';
@@ -92,6 +93,7 @@ static int parse_numbers(struct reader text, uint32_t type, struct buffer *eleme
         return FAIL(error, -EINVAL, "it has no numbers");
     for (bool expects = true; expects;) {
         size_t length = 0;
+        count++;
         while (length < text.left && text.at[length] != ',' && !is_blank(text.at[length]))
             length++;
         size_t kept = MIN(length, sizeof(word) - 1);
@@ -100,8 +102,8 @@ static int parse_numbers(struct reader text, uint32_t type, struct buffer *eleme
         struct mesh_tensor element = {.type = type,
                                       .data = buffer_extend(elements, type_width(type)).start};
         if (!length || strlen(word) != length || !parse_number(word, &element))
-            return FAIL(error, -EINVAL, "value %zu, '%.24s', is no %s",
-                        elements->length / type_width(type), word, type_name(type));
+            return FAIL(error, -EINVAL, "value %zu, '%.24s', is no %s", count, word,
+                        type_name(type));
         skip_blanks(&text);
         expects = text.left;
         if (text.left && *text.at == ',') {
