@@ -55,9 +55,8 @@
 #define DAEMON_BLOBS_MAX 64
 #define EDGES_MAX 64     /* that leave it, and as many that enter it */
 #define READERS_MAX 4096 /* subscribers and edges */
-#define FEEDBACK_OVERDRAFT                                                 \
-    (128 * MIB) /* that feedback edges may fill its ring by, past its size \
-                 */
+/* How far feedback edges may fill its ring past its size. */
+#define FEEDBACK_OVERDRAFT (128 * MIB)
 
 /* Moves */
 #define CHUNK_SIZE 7000
