@@ -116,7 +116,8 @@ static void run(struct graph *graph)
     ask_for_patience(graph);
 }
 
-/* create() may not emit, so the bootstraps wait for the first input, which a timer makes sure of.
+/*
+ * create() may not emit, so the bootstraps wait for the first input, which a timer makes sure of.
  */
 static void begin_input(struct graph *graph, struct mesh_context *context)
 {
