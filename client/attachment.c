@@ -133,11 +133,12 @@ static bool read_location(json_t *result, struct location *location)
 }
 
 /* Says whether it was well formed. */
-static bool take_view(struct attachment *attachment, json_t *result)
+static bool take_view(struct attachment *attachment, json_t *result, uint64_t witness)
 {
     if (!attachment->view)
         attachment->view = NEW(struct group_view);
-    if (!group_view_update(attachment->view, json_object_get(result, "group")))
+    if (!group_view_update(attachment->view, json_object_get(result, "group"),
+                           witness ?: NO_WITNESS))
         return false;
     attachment_confirm(attachment);
     witnesses_update(attachment, json_object_get(result, "witnesses"));
@@ -179,7 +180,8 @@ static void on_lookup(void *argument, json_t *result, const struct error *error)
     }
     attachment->request.origin = origin;
     attachment->session = NULL;
-    if (!valid || !(is_group ? take_view(attachment, result) : read_location(result, &location))) {
+    if (!valid ||
+        !(is_group ? take_view(attachment, result, 0) : read_location(result, &location))) {
         attachment_fail(attachment, -EPROTO, "the node's answer to a lookup is malformed");
     } else if (!is_group) {
         field_id(result, "sentinel", &attachment->sentinel);
@@ -240,7 +242,7 @@ void attachment_take_news(struct attachment *attachment, json_t *news, uint64_t 
         if (attachment->view)
             attachment_refresh(attachment); /* a daemon's own flow says when it has gone */
     } else if (attachment->view) {
-        take_view(attachment, news);
+        take_view(attachment, news, session);
     } else if (read_location(news, &location) && location.epoch >= attachment->location.epoch) {
         witnesses_update(attachment, json_object_get(news, "witnesses"));
         if (location.epoch == attachment->location.epoch)
@@ -392,6 +394,8 @@ void attachments_on_session(struct mesh_client *client, struct session *session)
     TAILQ_FOREACH(attachment, &client->attachments, link) {
         if (session->state != SESSION_OPEN)
             witnesses_on_session_ended(attachment, session);
+        if (session->state != SESSION_OPEN && attachment->view)
+            group_view_forget(attachment->view, session->terms.local_id);
         if (attachment->session != session)
             continue;
         if (session->state == SESSION_OPEN) {

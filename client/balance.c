@@ -22,7 +22,7 @@ static void list_candidates(struct balance *balance, bool must_be_well)
         if (!producer || producer->attachment.state == ATTACHMENT_FAILED)
             continue;
         if (!must_be_well || (producer->attachment.state == ATTACHMENT_ATTACHED &&
-                              !balance->view->members[i].is_shunned))
+                              !balance->view->members[i].shunned_by))
             balance->candidates[balance->candidate_count++] = (uint8_t)i;
     }
 }

@@ -24,6 +24,9 @@ int client_call(struct mesh_client *client, const char *method, json_t *argument
 /* Whether the last call's outcome came from a node. If not, it may still have taken effect. */
 bool client_was_answered(const struct mesh_client *client);
 
+/* For signing what the nodes are to check for themselves. */
+const struct credentials *client_credentials(const struct mesh_client *client);
+
 /* Hears what a node says unasked, such as how far a call has come. */
 typedef void client_listener(void *argument, const char *notice, json_t *news);
 void client_listen(struct mesh_client *client, client_listener *listener, void *argument);

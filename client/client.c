@@ -260,3 +260,8 @@ bool client_was_answered(const struct mesh_client *client)
 {
     return client->answered;
 }
+
+const struct credentials *client_credentials(const struct mesh_client *client)
+{
+    return &client->config.credentials;
+}

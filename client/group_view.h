@@ -9,10 +9,12 @@
 /* How long opening waits for the members that seem well, so that all get their share at once. */
 #define MEMBERS_AWAITED_MS 1000
 
+#define NO_WITNESS UINT64_MAX /* the answer to a lookup, which any later word replaces */
+
 struct member_view {
     uint64_t origin; /* 0 if there is no such member */
     unsigned weight;
-    bool is_shunned; /* its node is away or slow */
+    uint64_t shunned_by; /* the session of a node that finds its node away or slow, or 0 */
 };
 
 struct group_view {
@@ -24,4 +26,6 @@ struct group_view {
 };
 
 /* Takes in a node's word, unless that is older than the view. Says whether it was well formed. */
-bool group_view_update(struct group_view *view, const json_t *group);
+bool group_view_update(struct group_view *view, const json_t *group, uint64_t witness);
+/* Its word no longer counts, since it cannot take it back. */
+void group_view_forget(struct group_view *view, uint64_t witness);

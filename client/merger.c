@@ -45,7 +45,7 @@ static bool is_any_opening(const struct merger *merger)
         const struct mesh_subscriber *member = merger->members[index];
         if (member && !member->attachment.was_attached &&
             member->attachment.state != ATTACHMENT_FAILED &&
-            !merger->attachment->view->members[index].is_shunned)
+            !merger->attachment->view->members[index].shunned_by)
             return true;
     }
     return false;

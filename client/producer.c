@@ -20,6 +20,7 @@ static int on_ack(struct flow *flow, const struct flow_ack *ack)
         producer->attachment.request.flags |= FLOW_RESUME;
     }
     producer->acknowledged = ack->position;
+    producer->is_throttled = ack->throttles;
     producer->acknowledged_at = client_now(producer->attachment.client);
     if (UNLIKELY(ack->rewind))
         producer->cursor = event_log_seek(queue, ack->position + 1);
@@ -192,4 +193,9 @@ int mesh_flush(struct mesh_producer *producer, int timeout_ms)
 uint64_t mesh_acknowledged(const struct mesh_producer *producer)
 {
     return producer->router ? router_acknowledged(producer->router) : producer->acknowledged;
+}
+
+int mesh_throttled(const struct mesh_producer *producer)
+{
+    return producer->router ? router_is_throttled(producer->router) : producer->is_throttled;
 }

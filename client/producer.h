@@ -12,6 +12,7 @@ struct mesh_producer {
     struct log_cursor cursor;
     uint64_t acknowledged;
     uint64_t acknowledged_at;
+    bool is_throttled;
     uint64_t stepped_at;   /* places in the queue */
     uint64_t full_at;      /* 0 until a daemon has answered, and so always for a group */
     struct router *router; /* for a group */

@@ -303,7 +303,7 @@ static bool is_any_opening(const struct router *router)
         const struct mesh_producer *producer = router->balance.outposts[index].producer;
         if (producer && !producer->attachment.was_attached &&
             producer->attachment.state != ATTACHMENT_FAILED &&
-            !router->balance.view->members[index].is_shunned)
+            !router->balance.view->members[index].shunned_by)
             return true;
     }
     return false;
@@ -367,4 +367,13 @@ int router_flush(struct router *router, int timeout_ms)
         if (!wait_once(router, &wait, router->orphans.length > 0))
             return -EAGAIN;
     return status;
+}
+
+bool router_is_throttled(const struct router *router)
+{
+    for (unsigned index = 0; index < router->balance.view->end; index++)
+        if (router->balance.outposts[index].producer &&
+            router->balance.outposts[index].producer->is_throttled)
+            return true;
+    return false;
 }

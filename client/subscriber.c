@@ -51,7 +51,8 @@ static bool on_fill(struct flow *flow)
     if (subscriber->attachment.state != ATTACHMENT_ATTACHED)
         return false;
     flow->credit = MAX(flow->credit, flow->bytes + FLOW_CREDIT - MIN(unread, FLOW_CREDIT));
-    flow_send_ack(flow, &(struct flow_ack){subscriber->inbox.head.sequence, flow->credit, false});
+    flow_send_ack(
+        flow, &(struct flow_ack){subscriber->inbox.head.sequence, flow->credit, .rewind = false});
     return false;
 }
 

@@ -28,4 +28,5 @@
     X(journals_damaged, "Journals that were found corrupt")                                     \
     X(events_set_aside, "Events that a kind failed or crashed on, and that were passed over")   \
     X(daemons_crashed, "Crashes in a kind that the node survived")                              \
+    X(admin_events_refused, "Admin events that lacked a valid signature of an operator")        \
     X(calls_forbidden, "Calls refused because of the caller's role")

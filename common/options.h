@@ -65,6 +65,45 @@ struct cluster_options {
         .heartbeat_ms = 500, .degraded_ms = 1500, .unreachable_ms = 5000, \
     }
 
+#define CRASH_LOOP_CRASHES_MAX 32
+#define GRACE_MS_MAX (UINT64_C(30) * 86400000)
+#define COPIES_USUAL 2 /* of a daemon's stored history */
+#define COPIES_MAX 8
+#define MOVES_AT_ONCE_MAX 256
+
+struct meshos_options {
+    uint64_t tick_ms;
+    uint64_t backoff_ms; /* after a first crash. It doubles with each */
+    uint64_t backoff_max_ms;
+    uint64_t stable_run_ms; /* after which a daemon's crashes are forgotten */
+    uint64_t crash_loop_crashes;
+    uint64_t crash_loop_window_ms;
+    uint64_t crash_loop_gate_ms;
+    uint64_t stop_grace_ms;
+    uint64_t slow_rtt_ms;
+    uint64_t avoid_ms;
+    uint64_t recovery_ms;
+    uint64_t pull_cooldown_ms;
+    uint64_t
+        stabilization_ms; /* that a chain which was pulled is neither dropped nor pulled again */
+    uint64_t drain_moves_per_s; /* in one zone */
+    uint64_t backpressure_high; /* waiting actions */
+    uint64_t backpressure_low;
+    uint64_t score_floor; /* from 0 to 100, like the next */
+    uint64_t score_gap;
+    uint64_t rebalance_cooldown_ms;
+};
+
+#define MESHOS_DEFAULTS                                                                         \
+    {                                                                                           \
+        .tick_ms = 500, .backoff_ms = 500, .backoff_max_ms = 60000, .stable_run_ms = 60000,     \
+        .crash_loop_crashes = 5, .crash_loop_window_ms = 60000, .crash_loop_gate_ms = 60000,    \
+        .stop_grace_ms = 30000, .slow_rtt_ms = 250, .avoid_ms = 300000, .recovery_ms = 300000,  \
+        .pull_cooldown_ms = 250, .stabilization_ms = 60000, .drain_moves_per_s = 10,            \
+        .backpressure_high = 1000, .backpressure_low = 200, .score_floor = 50, .score_gap = 20, \
+        .rebalance_cooldown_ms = 300000,                                                        \
+    }
+
 /* The weight of each axis in a node's score. */
 struct placement_options {
     uint64_t capability;

@@ -16,33 +16,18 @@
 #include "control/groups/poison.h"
 #include "control/journal/journal.h"
 #include "control/lifecycle/lifecycle.h"
+#include "control/meshos/meshos.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
-#define REVIEW_INTERVAL (250 * MILLISECOND)
-
-static void review(struct timer *timer)
-{
-    struct control *control = CONTAINER_OF(timer, struct control, review);
-
-    control_after(control, timer, REVIEW_INTERVAL, review);
-    if (!control->has_directory)
-        return;
-    coordinator_review(control);
-    jobs_review(control);
-    watches_tell(control);
-}
-
-/* Not at once, so that one review serves all that a turn brings. */
 void control_review_soon(struct control *control)
 {
-    if (control->review.deadline > control_now(control) + 1)
-        control_after(control, &control->review, 1, review);
+    meshos_review_soon(control->meshos);
 }
 
 void control_on_node_changed(struct control *control)
 {
-    leader_review(control->leader);
+    leader_on_node_changed(control->leader);
     watches_on_change(control, NULL);
     control_review_soon(control);
 }
@@ -159,9 +144,10 @@ static void on_store_changed(void *owner, const char *key, const char *value, in
     if (strncmp(key, DAEMON_PREFIX, strlen(DAEMON_PREFIX)) == 0 ||
         strncmp(key, GROUP_PREFIX, strlen(GROUP_PREFIX)) == 0)
         watches_on_change(control, strchr(key, '/') + 1);
+    meshos_on_store_changed(control->meshos, key, value);
     /* A review walks this node's daemons, so an ordinary spawn or move must not cause one. */
     if (!RB_EMPTY(&control->directory.groups) || !STAILQ_EMPTY(&control->awaiting) ||
-        json_object_size(control->changed_watches))
+        json_object_size(control->changed_watches) || strcmp(key, LEADER_KEY) == 0)
         control_review_soon(control);
     sweeper_on_change(control->sweeper, key, store_value(control->store, key), value, revision);
 }
@@ -173,14 +159,17 @@ static void on_store_settled(void *owner)
 
     if (!control->has_directory) {
         journals_sweep(control, UINT32_MAX);
+        meshos_check_disk(control->meshos);
         control_review_soon(control);
     }
     control->has_directory = true;
     revocation_enforce(control);
     while (directory_next_changed_node(&control->directory, &id)) {
         peers_reconcile(control, id);
+        meshos_observe_node(control->meshos, id);
         control_on_node_changed(control);
     }
+    meshos_on_store_settled(control->meshos);
     while (directory_next_changed_daemon(&control->directory, &id)) {
         tenants_reconcile(control, id);
         leader_on_daemon_changed(control->leader, id);
@@ -231,7 +220,7 @@ struct control *control_create(const struct control_config *config,
     control->history = json_array();
     control->watches = json_object();
     control->changed_watches = json_object();
-    control_after(control, &control->review, REVIEW_INTERVAL, review);
+    control->meshos = meshos_create(control);
     poison_start(control);
     heartbeat_start(control);
     balancer_start(control);
@@ -255,6 +244,7 @@ void control_destroy(struct control *control)
     control->stopping = true;
     calls_forget_all(&control->calls);
     jobs_free(control);
+    meshos_destroy(control->meshos);
     uploads_expire(control, true);
     sweeper_destroy(control->sweeper);
     exports_free(control);

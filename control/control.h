@@ -16,11 +16,13 @@ struct control_config {
     const struct transport_options *transport;
     const struct daemon_options *daemons;
     const struct cluster_options *cluster;
+    const struct meshos_options *meshos;
     const struct placement_options *placement;
     const struct migration_options *migration;
     const struct mesh_policy *policy;
     struct shelf *shelf;
     struct journal_disk *journal_disk;
+    struct journal_disk *action_disk;
     struct trail
         *trails; /* one for each of WORKERS_MAX, as the last process left them. May be NULL */
     const struct kinds *kinds;
@@ -92,7 +94,7 @@ struct control {
     struct map chores; /* the leader's, by group id */
     json_t *watches;   /* of clients, by name */
     json_t *changed_watches;
-    struct timer review;
+    struct meshos *meshos;
     struct map exports; /* copies of the store that are being backed up, by session */
     struct map uploads; /* of blobs, by their id */
     struct sweeper *sweeper;

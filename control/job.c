@@ -39,12 +39,17 @@ static void release_buffer(struct job *job)
     free(job->state);
 }
 
+void job_give_buffer(struct job *job)
+{
+    job->state = NEW(struct buffer);
+    job->release = release_buffer;
+}
+
 struct job *job_create_with_buffer(struct control *control)
 {
     struct job *job = job_create_own(control, NULL, NULL, NULL);
 
-    job->state = NEW(struct buffer);
-    job->release = release_buffer;
+    job_give_buffer(job);
     return job;
 }
 
@@ -272,6 +277,7 @@ static void on_obeyed(struct order *order)
 {
     struct job *job = order->argument;
 
+    job->worker_refused = order->error.code != 0;
     if (order->error.code)
         job_refuse(job, &order->error);
     else
@@ -337,6 +343,8 @@ bool job_require_settled(struct job *job, const struct daemon_record *daemon)
 {
     if (seating_is_lost(job->control, daemon))
         job_fail_pending(job, daemon);
+    else if (daemon->is_stopping)
+        job_fail(job, -EBUSY, "'%s' is being stopped", daemon->name);
     else if (daemon->move.id)
         job_fail(job, -EBUSY, "'%s' is moving: try again when the move has ended", daemon->name);
     else

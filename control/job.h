@@ -21,6 +21,7 @@ struct job {
     unsigned tries;
     unsigned pending;    /* answers that a step still waits for */
     bool stale;          /* the store could not be reached, so the directory may be behind */
+    bool worker_refused; /* an order, which is what has failed the job */
     struct move_key key; /* of the daemon or move that it is about */
     uint64_t node_id;    /* of its owner */
     uint64_t started_at;
@@ -49,6 +50,8 @@ struct job *job_create_own(struct control *control, json_t *arguments, call_done
                            void *argument);
 /* One of this node's own, whose state is an empty struct buffer. */
 struct job *job_create_with_buffer(struct control *control);
+/* Makes that the state of a job which has none. */
+void job_give_buffer(struct job *job);
 void jobs_free(struct control *control);
 
 /* Each of these ends the job. The result is taken over. */

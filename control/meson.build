@@ -4,9 +4,9 @@ subdir('placement')
 
 zstd = dependency('libzstd')
 
-# meshctl checks checkpoint files and lineages with it.
+# meshctl checks checkpoint files and lineages with it, and signs admin events.
 manifest = declare_dependency(
-  link_with: static_library('manifest', 'checkpoints/manifest.c', 'groups/lineage.c',
+  link_with: static_library('manifest', 'checkpoints/manifest.c', 'groups/lineage.c', 'meshos/admin_event.c',
                             dependencies: transport),
   dependencies: transport)
 
@@ -15,6 +15,20 @@ declarations = declare_dependency(
   link_with: static_library('declarations', 'aggregators/declarations.c', 'aggregators/spec.c',
                             dependencies: [common, jansson]),
   dependencies: [common, jansson])
+
+# MeshOS's pure cycle.
+meshos = declare_dependency(
+  link_with: static_library('meshos',
+    'meshos/admit.c',
+    'meshos/backoff.c',
+    'meshos/drain.c',
+    'meshos/executor.c',
+    'meshos/fold.c',
+    'meshos/maintenance.c',
+    'meshos/reconcile.c',
+    'meshos/replicas.c',
+    dependencies: transport),
+  dependencies: transport)
 
 # The control core's logic, which does no I/O but for the store's file and the shelf, and needs no DPDK.
 control_library = static_library('control',
@@ -83,6 +97,19 @@ control_library = static_library('control',
   'lifecycle/requests.c',
   'lifecycle/runners.c',
   'lifecycle/stops.c',
+  'meshos/action_chain.c',
+  'meshos/admin.c',
+  'meshos/admin_api.c',
+  'meshos/chains.c',
+  'meshos/dispatch.c',
+  'meshos/enforce.c',
+  'meshos/evacuate.c',
+  'meshos/holders.c',
+  'meshos/loop.c',
+  'meshos/sources.c',
+  'meshos/status.c',
+  'meshos/stop.c',
+  'meshos/vitals.c',
   'migration/balancer.c',
   'migration/cancel.c',
   'migration/history.c',
@@ -95,10 +122,10 @@ control_library = static_library('control',
   'store/remote.c',
   'store/server.c',
   'store/store.c',
-  dependencies: [declarations, host, libbsd_headers, manifest, placement, sqlite, zstd],
+  dependencies: [declarations, host, libbsd_headers, manifest, meshos, placement, sqlite, zstd],
 )
 control = declare_dependency(link_with: control_library,
-  dependencies: [declarations, host, libbsd_headers, manifest, placement, sqlite, zstd])
+  dependencies: [declarations, host, libbsd_headers, manifest, meshos, placement, sqlite, zstd])
 
 # The etcd back end does I/O, so only a real node links it.
 etcd_needs = [control, libuv, dependency('libcurl', version: '>= 7.87')]

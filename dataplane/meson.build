@@ -38,6 +38,7 @@ host_library = static_library('host',
   'daemon/snapshot_head.c',
   'daemon/standby.c',
   'daemon/subscriber.c',
+  'daemon/supervised.c',
   'orders.c',
   dependencies: transport,
 )

@@ -50,6 +50,10 @@ enum order_type {
     ORDER_PROMOTE,         /* key and promote: comes back when the standby is a waiting resident */
     ORDER_EMIT,            /* key, with a lifecycle daemon's output in data */
     ORDER_DELIVER,         /* key and event, with its record in data: comes back when committed */
+    ORDER_SIGNALS,         /* signals */
+    ORDER_VITALS,          /* fills in each struct daemon_vitals in data */
+    ORDER_QUIET,  /* key and quiet: it takes no more events. Comes back when it has finished */
+    ORDER_RESUME, /* key: it takes events again */
 
     REPORT_PACKET,         /* path, and data */
     REPORT_LOG,            /* level, and text in data */
@@ -150,6 +154,26 @@ struct daemon_status {
 #undef X
 };
 
+/* What every daemon of the node is to know. */
+struct signals {
+    uint64_t drain_ends; /* or NEVER, or 0 if there is no drain */
+    double backpressure; /* or 0 */
+};
+
+struct daemon_vitals {
+    uint64_t origin;
+    uint64_t epoch;
+    bool found;
+    enum mesh_health health;
+    double saturation;
+    char reason[96];
+};
+
+static inline const char *daemon_health_name(enum mesh_health health)
+{
+    return health == MESH_HEALTHY ? "healthy" : health == MESH_DEGRADED ? "degraded" : "unhealthy";
+}
+
 #define HORIZON_SHOWN_MAX 1024
 
 struct horizon_entry {
@@ -220,7 +244,7 @@ struct order {
             uint64_t hash; /* of the chain at that sequence */
         } checkpoint;
         struct {
-            uint64_t from;      /* 0 for the oldest output that it has */
+            uint64_t from;      /* 0 for as old an output as it is likely to keep a while */
             uint64_t to;        /* 0 for the last */
             uint64_t from_hash; /* the parent hash of the first */
             uint64_t to_hash;   /* and that of the output after the last */
@@ -250,6 +274,12 @@ struct order {
             uint64_t producer;
             uint64_t sequence;
         } event;
+        struct {
+            uint64_t grace;
+            bool is_for_good;
+            bool is_overdue;
+        } quiet;
+        struct signals signals;
         struct standing standing;
         enum backer_news news;
         bool on_probation;

@@ -7,9 +7,10 @@ executable('witness', 'failover/witness.c', link_with: libmeshplane, dependencie
 
 executable('microbench',
   'micro/event_path.c',
+  'micro/meshos.c',
   'micro/placement.c',
   'micro/shim.cpp',
-  dependencies: [placement, transport, dependency('benchmark')],
+  dependencies: [meshos, placement, transport, dependency('benchmark')],
 )
 
 executable('executions', 'engine/executions.c',

@@ -162,6 +162,8 @@ static const struct config_key daemon_keys[] = {
      .min = MEMORY_MIN, .max = MEMORY_MAX},
     {"checkpoint_ms", config_number, "the time between its checkpoints", DAEMON(checkpoint_ms),
      .min = CHECKPOINT_MS_MIN, .max = CHECKPOINT_MS_MAX},
+    {"copies", config_number, "how many nodes keep its checkpoint and its blobs", DAEMON(copies),
+     .min = 1, .max = COPIES_MAX},
     {"pin", config_boolean, "whether policies leave it where it is", DAEMON(pin)},
     {"blobs", read_blobs, "the blobs that it should be near",
      .offset = offsetof(struct wanted_daemon, blobs)},

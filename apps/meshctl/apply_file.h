@@ -41,6 +41,7 @@ struct wanted_daemon {
     uint64_t ring_bytes;
     uint64_t memory_bytes;
     uint64_t checkpoint_ms;
+    unsigned copies;
     bool pin;
     json_t *blobs;
     json_t *settings;

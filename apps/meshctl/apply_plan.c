@@ -16,10 +16,11 @@ void plan_add_step(struct planner *planner, enum step_type type, json_t *report,
 
 static json_t *wishes_of(const struct wanted_daemon *wanted)
 {
-    return json_pack("{s:s,s:s,s:s,s:s,s:s,s:I,s:b,s:o}", "name", wanted->name, "require",
+    return json_pack("{s:s,s:s,s:s,s:s,s:s,s:I,s:b,s:o,s:i}", "name", wanted->name, "require",
                      wanted->require, "prefer", wanted->prefer, "group", wanted->spread, "filter",
                      wanted->filter, "checkpoint_ms", (json_int_t)wanted->checkpoint_ms, "pinned",
-                     wanted->pin, "blobs", json_incref(wanted->blobs) ?: json_array());
+                     wanted->pin, "blobs", json_incref(wanted->blobs) ?: json_array(), "copies",
+                     wanted->copies);
 }
 
 static json_t *worker_of(const struct wanted_daemon *wanted)
@@ -108,6 +109,7 @@ static void compare_wishes(const struct wanted_daemon *wanted, const json_t *spe
     note_if(strcmp(or_null(wanted->spread) ?: usual, group) != 0, changed, "spread");
     note_if(strcmp(wanted->filter, text_at(spec, "filter")) != 0, changed, "filter");
     note_if(wanted->checkpoint_ms != number_at(spec, "checkpoint_ms"), changed, "checkpoint_ms");
+    note_if(wanted->copies != number_at(spec, "copies"), changed, "copies");
     note_if(wanted->pin != json_is_true(json_object_get(spec, "pinned")), changed, "pin");
     note_if(wanted->blobs ? !json_equal(wanted->blobs, blobs) : json_array_size(blobs) > 0, changed,
             "blobs");
@@ -130,8 +132,9 @@ static int plan_seat(struct planner *planner, const struct wanted_daemon *wanted
     if (!*moves && !wanted->require[0] && !wanted->filter[0])
         return 0;
     int result = try_placing(planner, wanted, to);
-    /* A full node has room for a daemon that it holds, and a silent one is not the file's fault. */
-    if ((result == -ENOSPC && !elsewhere) || (result == -ENOTCONN && !*moves))
+    /* A full or cordoned node has room for a daemon that it holds, and a silent one is not the
+     * file's fault. */
+    if (((result == -ENOSPC || result == -EBUSY) && !elsewhere) || (result == -ENOTCONN && !*moves))
         result = 0;
     if ((result == -ENOENT || result == -EINVAL) && !wanted->node[0]) {
         *moves = true;

@@ -24,6 +24,7 @@ static int run_spawn(struct cli *cli)
     json_t *arguments = json_object();
     int result = spawn_arguments_pass(cli, arguments) ?: pass_settings(arguments, cli) ?: pass_count(arguments, "replicas", cli, "--replicas") ?: pass_routing(arguments, cli);
 
+    pass_number(arguments, "copies", cli, "--copies");
     pass_number(arguments, "standbys", cli, "--standbys");
     pass_number(arguments, "ring_bytes", cli, "--ring");
     pass_number(arguments, "memory_bytes", cli, "--memory");
@@ -59,6 +60,8 @@ const struct command spawn_command = {
         {"--checkpoint-every", PARAMETER_NUMBER, "The time between its checkpoints", "MS",
          .min = CHECKPOINT_MS_MIN, .max = CHECKPOINT_MS_MAX},
         {"--blob", PARAMETER_TEXT, "A blob that it should be near", "DIGEST", .repeats = true},
+        {"--copies", PARAMETER_NUMBER, "How many nodes keep its checkpoint and its blobs", "N",
+         .min = 1, .max = COPIES_MAX},
         {"--pin", PARAMETER_SWITCH, .help = "Let no policy move it"},
         {"--ack", PARAMETER_CHOICE, "When an event is acknowledged",
          .value = "processed|replicated|durable"},
@@ -79,14 +82,22 @@ static void print_stopped(const struct cli *cli, json_t *result)
 
 static int run_stop(struct cli *cli)
 {
-    return cluster_show(cli, "stop", json_pack("{s:s}", "name", argument_text(cli, "NAME")),
-                        print_stopped);
+    json_t *arguments = json_pack("{s:s}", "name", argument_text(cli, "NAME"));
+
+    pass_number(arguments, "grace_ms", cli, "--grace");
+    return cluster_show(cli, "stop", arguments, print_stopped);
 }
 
 const struct command stop_command = {
     "stop",
     "Stop a daemon or a group, and discard its state",
-    (const struct parameter[]){{"NAME", PARAMETER_NAME, "The daemon", .required = true}, {0}},
+    (const struct parameter[]){
+        {"NAME", PARAMETER_NAME, "The daemon or group", .required = true},
+        {"--grace", PARAMETER_NUMBER,
+         "How long a daemon may take to finish, and to have its outputs read", "MS",
+         .max = GRACE_MS_MAX},
+        {0},
+    },
     run_stop,
 };
 

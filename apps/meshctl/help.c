@@ -4,7 +4,7 @@
 #define LABEL_WIDTH 28
 
 struct label {
-    char text[64];
+    char text[128];
 };
 
 static struct label label_of(const struct parameter *parameter)

@@ -126,8 +126,9 @@ const struct command lineage_command = {
     "Verify and print a daemon's ancestry, and that a range of its chain is unbroken",
     (const struct parameter[]){
         {"NAME", PARAMETER_NAME, "The daemon, or a member such as GROUP.0", .required = true},
-        {"--from", PARAMETER_NUMBER, "The range's first output, or else the oldest that it has",
-         "SEQ", .min = 1, .max = INT64_MAX},
+        {"--from", PARAMETER_NUMBER,
+         "The range's first output, or else one that its ring will keep a while", "SEQ", .min = 1,
+         .max = INT64_MAX},
         {"--to", PARAMETER_NUMBER, "Its last, or else the newest", "SEQ", .min = 1,
          .max = INT64_MAX},
         {0},

@@ -1,6 +1,5 @@
 /* The commands about who belongs to the cluster: nodes, forget and revoke. */
 #include <sys/stat.h>
-#include <time.h>
 
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
@@ -32,6 +31,14 @@ static void print_nodes_briefly(json_t *nodes)
         json_object_set(node, "address", json_array_get(json_object_get(node, "addresses"), 0));
         if (json_is_true(json_object_get(node, "leader")))
             json_object_set_new(node, "state", json_string("leader"));
+        const char *maintenance =
+            json_string_value(json_object_get(node, "maintenance")) ?: "active";
+        bool is_active = strcmp(maintenance, "active") == 0;
+        json_object_set_new(
+            node, "state",
+            json_sprintf("%s%s%s%s", print_field(node, "state").text, is_active ? "" : ",",
+                         is_active ? "" : maintenance,
+                         json_is_true(json_object_get(node, "cordoned")) ? ",cordoned" : ""));
     }
     print_table(nodes, keys);
 }
@@ -112,11 +119,7 @@ static void print_revoked_keys(const struct cli *cli, json_t *answer)
     if (json_is_true(json_object_get(answer, "stale")))
         cluster_warn_stale();
     json_array_foreach(keys, i, key) {
-        time_t at = (time_t)json_integer_value(json_object_get(key, "at"));
-        struct tm utc;
-        char text[40];
-        if (gmtime_r(&at, &utc) && strftime(text, sizeof(text), "%FT%TZ", &utc))
-            json_object_set_new(key, "at", json_string(text));
+        print_as_date(key, "at");
     }
     print_table(keys, (const char *const[]){"public_key", "by", "at", NULL});
 }

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "common/buffer.h"
@@ -157,4 +158,14 @@ static void print_indented(json_t *object, int indent)
 void print_fields(json_t *object)
 {
     print_indented(object, 0);
+}
+
+void print_as_date(json_t *object, const char *key)
+{
+    time_t at = (time_t)json_integer_value(json_object_get(object, key));
+    struct tm utc;
+    char text[40];
+
+    if (at && gmtime_r(&at, &utc) && strftime(text, sizeof(text), "%FT%TZ", &utc))
+        json_object_set_new(object, key, json_string(text));
 }

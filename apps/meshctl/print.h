@@ -24,3 +24,5 @@ struct field_text print_field(const json_t *object, const char *key);
 void print_table(const json_t *rows, const char *const *keys);
 /* Every key of an object, a line each, with nested objects indented. */
 void print_fields(json_t *object);
+/* Replaces an object's seconds since 1970 with the date. */
+void print_as_date(json_t *object, const char *key);

@@ -37,7 +37,11 @@ static int flush(struct publisher *publisher, int timeout_ms)
 static int push(struct publisher *publisher)
 {
     int result = flush(publisher, 0);
+    bool is_throttled = mesh_throttled(publisher->producer);
 
+    if (is_throttled != publisher->is_throttled)
+        print_warning("backpressure is %s at the daemon's node", is_throttled ? "on" : "off");
+    publisher->is_throttled = is_throttled;
     return result == -EAGAIN ? 0 : cluster_check(publisher->cli, result);
 }
 

@@ -14,6 +14,7 @@ struct publisher {
     uint64_t events;
     uint64_t bytes;
     uint64_t discontinuities;
+    bool is_throttled;
 
     uint64_t rate;   /* events a second, or 0 */
     uint64_t second; /* when the schedule's current second began */

@@ -2,6 +2,7 @@
 
 #include "apps/meshplane/config_cluster.h"
 #include "apps/meshplane/config_etcd.h"
+#include "apps/meshplane/config_meshos.h"
 #include "apps/meshplane/config_subnet.h"
 #include "apps/meshplane/hardware.h"
 #include "common/config_shared.h"
@@ -141,6 +142,8 @@ static const struct config_key node_keys[] = {
     {"daemons", config_table, "the limits of daemons", NODE(daemons), .keys = daemon_keys},
     {"cluster", config_table, "how the health of nodes is judged", NODE(cluster),
      .keys = config_cluster_keys, .check = config_check_cluster},
+    {"meshos", config_table, "how the node heals, drains and rebalances", NODE(meshos),
+     .keys = config_meshos_keys, .check = config_check_meshos},
     {"placement", config_table, "the weights of a node's score", NODE(placement),
      .keys = config_placement_keys},
     {"migration", config_table, "the limits of moves, and their policy", NODE(migration),
@@ -186,6 +189,7 @@ int node_config_load(const char *path, struct node_config *config, struct error 
         .transport = TRANSPORT_DEFAULTS,
         .daemons = DAEMON_DEFAULTS,
         .cluster = CLUSTER_DEFAULTS,
+        .meshos = MESHOS_DEFAULTS,
         .placement = PLACEMENT_DEFAULTS,
         .migration = MIGRATION_DEFAULTS,
         .metadata = hardware_detect("/sys"),

@@ -29,6 +29,7 @@ struct node_config {
     struct transport_options transport;
     struct daemon_options daemons;
     struct cluster_options cluster;
+    struct meshos_options meshos;
     struct placement_options placement;
     struct migration_options migration;
     struct declarations aggregators;

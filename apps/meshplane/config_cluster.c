@@ -72,7 +72,7 @@ static int check_rate(const struct config_item *item, void *field)
 
 const struct config_key config_migration_keys[] = {
     {"max_incoming", config_number, "the moves that may come at once", MIGRATION(max_incoming),
-     .max = 256},
+     .max = MOVES_AT_ONCE_MAX},
     {"max_outgoing", config_number, "the moves that may leave at once", MIGRATION(max_outgoing),
      .min = 1, .max = 256},
     {"bytes_per_s", config_number, "the rate of each move's snapshot", MIGRATION(bytes_per_s),

@@ -114,10 +114,12 @@ static int run_on_ports(struct node_config *node, struct control_config *config,
     net_contacts(net, &config->contacts);
     /* Only now, since a twin that is started by mistake has failed on its ports by this point. */
     config->shelf = folder_shelf_open(node->data);
-    config->journal_disk = folder_disk_open(node->data);
+    config->journal_disk = folder_disk_open(node->data, "journals");
+    config->action_disk = folder_disk_open(node->data, "actions");
     config->trails = trails_open(node->data);
     int status = loop_run(node, config, net, error);
     trails_close(config->trails);
+    folder_disk_close(config->action_disk);
     folder_disk_close(config->journal_disk);
     folder_shelf_close(config->shelf);
     net_close(net);
@@ -135,6 +137,7 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .transport = &node->transport,
         .daemons = &node->daemons,
         .cluster = &node->cluster,
+        .meshos = &node->meshos,
         .placement = &node->placement,
         .migration = &node->migration,
         .policy = policy_find(kinds, node->migration.policy, error),

@@ -6,6 +6,7 @@
 #include "control/groups/groups.h"
 #include "control/groups/poison.h"
 #include "control/lifecycle/lifecycle.h"
+#include "control/meshos/meshos.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
@@ -29,6 +30,11 @@ static const struct method {
     {"nodes", ROLE_CLIENT, api_nodes},
     {"explain", ROLE_CLIENT, api_explain},
     {"migrations", ROLE_CLIENT, api_migrations},
+    {"status", ROLE_OPERATOR, api_status},
+    {"audit", ROLE_OPERATOR, api_audit},
+    {"admin.head", ROLE_OPERATOR, api_admin_head},
+    {"admin.submit", ROLE_OPERATOR, api_admin_submit},
+    {"admin.await", ROLE_OPERATOR, api_admin_await},
     {"stats", ROLE_OPERATOR, api_stats},
     {"forget", ROLE_OPERATOR, api_forget},
     {"revoke", ROLE_OPERATOR, api_revoke},

@@ -15,6 +15,7 @@ struct spawn_request {
     uint64_t memory_bytes;  /* or 0 */
     uint64_t checkpoint_ms; /* or 0 */
     json_t *blobs;          /* or NULL */
+    unsigned copies;        /* or 0 */
     bool pinned;
     enum ack_level ack;
     unsigned standbys;

@@ -98,11 +98,17 @@ static void put_unseated(json_t *transaction, const char *key, const struct daem
 
     json_object_set_new(json_object_get(document, "seat"), "incarnation", id_to_json(0));
     json_object_del(document, "move");
-    /* The set has changed since, so only the daemon's own journal can be trusted to be whole. */
-    json_array_clear(json_object_get(document, "members"));
     /* The move's target may have served under the next epoch, which must not be used again. */
     if (daemon->move.id && daemon->epoch < INT64_MAX)
         json_object_set_new(document, "epoch", json_integer((json_int_t)daemon->epoch + 1));
+    /* Who was in sync then says nothing of now, but their journals must be kept to choose from. */
+    json_t *members = json_object_get(document, "members");
+    for (size_t i = 0; i < json_array_size(members); i++)
+        json_object_set_new(json_array_get(members, i), "in_sync", json_false());
+    if (daemon->ack != ACK_DURABLE)
+        json_object_del(document, "armed");
+    else if (daemon->standbys_wanted)
+        json_object_set(document, "doubted", json_object_get(document, "epoch"));
     transaction_put(transaction, key, document, 0);
 }
 

@@ -4,6 +4,8 @@
 #include "control/cluster/peers.h"
 #include "control/cluster/seating.h"
 #include "control/groups/groups.h"
+#include "control/meshos/meshos.h"
+#include "dataplane/transport/json_fields.h"
 
 static int check_settings(json_t *settings, struct error *error)
 {
@@ -47,16 +49,21 @@ static int read_wishes(json_t *arguments, struct spawn_request *request, struct 
 {
     struct placement_request *placement = &request->placement;
     json_int_t checkpoint_ms = (json_int_t)request->checkpoint_ms;
+    json_int_t copies = request->copies;
     int pinned = request->pinned;
     json_error_t problem;
 
-    if (json_unpack_ex(arguments, &problem, 0, "{s?s s?s s?s s?s s?I s?o s?b}", "require",
+    if (json_unpack_ex(arguments, &problem, 0, "{s?s s?s s?s s?s s?I s?o s?b s?I}", "require",
                        &placement->require, "prefer", &placement->prefer, "group",
                        &placement->group, "filter", &placement->filter, "checkpoint_ms",
-                       &checkpoint_ms, "blobs", &request->blobs, "pinned", &pinned) < 0)
+                       &checkpoint_ms, "blobs", &request->blobs, "pinned", &pinned, "copies",
+                       &copies) < 0)
         return FAIL(error, -EINVAL, "the request is malformed: %s", problem.text);
     request->checkpoint_ms = (uint64_t)checkpoint_ms;
     request->pinned = pinned;
+    request->copies = (unsigned)copies;
+    if (copies < 0 || copies > COPIES_MAX)
+        return FAIL(error, -EINVAL, "a daemon's history has from 1 to %d copies", COPIES_MAX);
     if (!placement->group || !placement->group[0])
         placement->group = placement->kind;
     if (checkpoint_ms &&
@@ -75,11 +82,11 @@ json_t *wishes_to_json(const struct spawn_request *request)
 {
     const struct placement_request *placement = &request->placement;
 
-    return json_pack("{ss ss ss ss sI so sb}", "require", placement->require, "prefer",
+    return json_pack("{ss ss ss ss sI so sb si}", "require", placement->require, "prefer",
                      placement->prefer, "group", placement->group, "filter", placement->filter,
                      "checkpoint_ms", (json_int_t)request->checkpoint_ms, "blobs",
                      request->blobs ? json_incref(request->blobs) : json_array(), "pinned",
-                     request->pinned);
+                     request->pinned, "copies", request->copies);
 }
 
 static int read_protection(json_t *arguments, struct spawn_request *request, struct error *error)
@@ -227,6 +234,27 @@ static void on_deleted(struct job *job)
     api_reply_once_applied(job, job->node_id);
 }
 
+static bool has_stopped(struct job *job)
+{
+    return !directory_daemon(&job->control->directory, job->key.origin);
+}
+
+static void on_grace_over(struct job *job)
+{
+    if (has_stopped(job))
+        on_deleted(job);
+    else
+        job_fail(job, -ETIMEDOUT,
+                 "'%s' is being stopped, but its node has not done so yet: `--grace 0` does not "
+                 "wait for it",
+                 job_text(job, "name"));
+}
+
+static void await_stop(struct job *job)
+{
+    job_await(job, has_stopped, job->key.id * MILLISECOND + 2 * CALL_TIMEOUT, on_grace_over);
+}
+
 static void delete_record(struct job *job)
 {
     struct directory *directory = &job->control->directory;
@@ -246,10 +274,23 @@ static void delete_record(struct job *job)
                  record->name, group);
         return;
     }
+    uint64_t grace_ms = record->is_graceful ? job->control->config->meshos->stop_grace_ms : 0;
+    if (json_object_get(job->arguments, "grace_ms") &&
+        !field_number(job->arguments, "grace_ms", GRACE_MS_MAX, &grace_ms)) {
+        job_fail(job, -EINVAL, "a grace is at most 30 days");
+        return;
+    }
+    const struct node_record *owner = directory_owner(directory, record);
+    bool waits = grace_ms && !seating_is_lost(job->control, record) &&
+                 json_is_true(json_object_get(owner->announcement, "meshos"));
     json_t *transaction = transaction_create();
-    daemon_record_delete(transaction, record);
+    if (waits)
+        daemon_record_replace(transaction, record, daemon_record_stopping(record, grace_ms));
+    else
+        daemon_record_delete(transaction, record);
     job->node_id = record->seat.node_id;
-    job_commit(job, transaction, delete_record, on_deleted);
+    job->key = (struct move_key){.origin = record->origin, .id = grace_ms};
+    job_commit(job, transaction, delete_record, waits ? await_stop : on_deleted);
 }
 
 void api_stop(struct job *job)
@@ -268,7 +309,7 @@ static int check_home(struct job *job, const struct daemon_record *record,
     struct seat seat;
 
     if (json_is_true(json_object_get(job->arguments, "force")) ||
-        seating_is_lost(job->control, record))
+        seating_is_lost(job->control, record) || meshos_is_away(job->control, record->seat.node_id))
         return 0;
     request.node_id = record->seat.node_id;
     json_t *reason = seating_choose(job->control, &request, &seat, error);
@@ -290,6 +331,7 @@ static void update_record(struct job *job)
     struct spawn_request request = {.placement = seating.request,
                                     .checkpoint_ms = record->checkpoint_ms,
                                     .blobs = record->blobs,
+                                    .copies = record->copies,
                                     .pinned = record->pinned};
     if (read_wishes(job->arguments, &request, &error) < 0 ||
         check_home(job, record, request.placement, &error) < 0) {

@@ -13,6 +13,7 @@ json_t *api_describe_daemon(struct control *control, const struct daemon_record 
     const struct directory *directory = &control->directory;
     const struct node_record *node = directory_node(directory, record->seat.node_id);
     const char *state = seating_is_lost(control, record) ? "pending"
+                        : record->is_stopping            ? "stopping"
                         : record->move.id                ? "moving"
                                                          : "running";
     json_t *edges = json_array();

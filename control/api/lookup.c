@@ -10,6 +10,7 @@
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/seating.h"
 #include "control/groups/groups.h"
+#include "control/meshos/meshos.h"
 #include "dataplane/transport/json_fields.h"
 
 #define WITNESSES_WANTED 2
@@ -76,7 +77,8 @@ static json_t *view(struct control *control, const struct group_record *group)
                 json_pack("{si so sI sb}", "index", index, "origin", id_to_json(member->origin),
                           "weight", json_integer_value(json_array_get(group->weights, index)) ?: 1,
                           "shunned",
-                          active_is_gone(control, member) ||
+                          active_is_gone(control, member) || member->is_stopping ||
+                              meshos_avoids(control, member->seat.node_id) ||
                               heartbeat_health(control, member->seat.node_id) != HEALTH_HEALTHY));
     }
     return json_pack("{ss so s{so sI ss so} so}", "name", group->name, "origin",

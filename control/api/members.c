@@ -2,6 +2,7 @@
 #include "common/text.h"
 #include "control/api/api.h"
 #include "control/cluster/heartbeat.h"
+#include "control/meshos/meshos.h"
 #include "control/store/remote.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -47,6 +48,7 @@ static json_t *describe_node(struct control *control, const struct node_record *
                                      "addresses", addresses, "kinds", kinds, "tags",
                                      announced(node, "tags", json_array()), "metadata",
                                      announced(node, "metadata", json_object())));
+    meshos_describe_node(control, node->node_id, description);
     return description;
 }
 

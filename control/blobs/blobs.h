@@ -32,6 +32,7 @@ bool job_blob_name(struct job *job, struct blob_name *name);
 /* catalogue.c: the store's "blobs/DIGEST". The caller owns the record, which may be NULL. */
 json_t *catalogue_find(const struct control *control, const char *digest);
 bool holders_include(const json_t *holders, uint64_t node_id);
+void holders_remove(json_t *holders, uint64_t node_id);
 /* The holders' names. */
 json_t *holders_describe(const struct control *control, const json_t *holders);
 /*
@@ -46,11 +47,17 @@ job_step api_blob_put, api_blob_read, api_blob_fetch;
 void uploads_expire(struct control *control, bool all);
 
 /* sweeper.c: removes the files that the store no longer names. */
+#define SWEEP_INTERVAL (3600 * SECOND)
+
 struct sweeper *sweeper_create(struct control *control);
 void sweeper_destroy(struct sweeper *sweeper);
 void sweeper_on_change(struct sweeper *sweeper, const char *key, const char *old, const char *value,
                        int64_t revision);
 void sweeper_on_settled(struct sweeper *sweeper);
+/* A chore of MeshOS's: gives the time until the next. */
+uint64_t sweeper_sweep(struct control *control);
+/* Removes the files, each a struct blob_name, that the store no longer lists this node for. */
+void sweeper_discard(struct sweeper *sweeper, const struct buffer *names);
 /* Adds or takes away one claim on a file, like a key of the store's. With none left, it goes. */
 void sweeper_claim(struct sweeper *sweeper, const struct blob_name *name, int change);
 /* A claim on a layer that lapses by itself, some time after it was last made. */

@@ -24,6 +24,14 @@ bool holders_include(const json_t *holders, uint64_t node_id)
     return false;
 }
 
+void holders_remove(json_t *holders, uint64_t node_id)
+{
+    for (size_t i = json_array_size(holders); i-- > 0;)
+        if (strcmp(json_string_value(json_array_get(holders, i)) ?: "",
+                   text_from_id(node_id).text) == 0)
+            json_array_remove(holders, i);
+}
+
 json_t *holders_describe(const struct control *control, const json_t *holders)
 {
     json_t *names = json_array();

@@ -7,17 +7,16 @@
 #include "control/checkpoints/manifest.h"
 #include "control/journal/journal.h"
 
-#define SWEEP_INTERVAL (3600 * SECOND)
 #define SWEEPS_UNNAMED 24
 #define HOLD_TIME BLOB_TIMEOUT
 
 struct sweeper {
     struct control *control;
     json_t *references[AREA_COUNT]; /* how many claims and store keys name each digest */
-    json_t *strays[AREA_COUNT];     /* for how many sweeps each file has had none */
-    struct buffer released;         /* struct blob_name */
-    json_t *holds;                  /* when each held layer's claim lapses */
-    struct timer timer;
+    json_t *elsewhere; /* how many of a layer's are checkpoints that do not list this node */
+    json_t *strays[AREA_COUNT]; /* for how many sweeps each file has had none */
+    struct buffer released;     /* struct blob_name */
+    json_t *holds;              /* when each held layer's claim lapses */
     struct timer hold_timer;
 };
 
@@ -47,10 +46,13 @@ static void refer_to_layers(struct sweeper *sweeper, const char *value, int chan
     json_t *record = json_loads(value, 0, NULL);
     struct manifest manifest;
     struct error ignored;
+    bool is_held = holders_include(json_object_get(record, "holders"), sweeper->control->node_id);
+    bool is_read = manifest_read(json_object_get(record, "manifest"), &manifest, &ignored) == 0;
 
-    if (manifest_read(json_object_get(record, "manifest"), &manifest, &ignored) == 0)
-        for (unsigned i = 0; i < manifest.layer_count; i++)
-            refer(sweeper, &(struct blob_name){AREA_LAYERS, manifest.layers[i].digest}, change);
+    for (unsigned i = 0; is_read && i < manifest.layer_count; i++) {
+        refer(sweeper, &(struct blob_name){AREA_LAYERS, manifest.layers[i].digest}, change);
+        add_to(sweeper->elsewhere, manifest.layers[i].digest.hex, is_held ? 0 : change);
+    }
     manifest_free(&manifest);
     json_decref(record);
 }
@@ -91,6 +93,20 @@ void sweeper_on_settled(struct sweeper *sweeper)
         if (!json_object_get(sweeper->references[name->area], name->digest.hex))
             buffer_append(job->state, name, sizeof(*name));
     buffer_free(&sweeper->released);
+    job_offload(job, remove_files, job_drop);
+}
+
+void sweeper_discard(struct sweeper *sweeper, const struct buffer *names)
+{
+    struct job *job = job_create_with_buffer(sweeper->control);
+
+    /* Forks share their first layers, so another chain that is held here may need one. */
+    NAMES_FOREACH(name, names)
+        if (name->area == AREA_BLOBS ||
+            json_integer_value(
+                json_object_get(sweeper->references[AREA_LAYERS], name->digest.hex)) ==
+                json_integer_value(json_object_get(sweeper->elsewhere, name->digest.hex)))
+            buffer_append(job->state, name, sizeof(*name));
     job_offload(job, remove_files, job_drop);
 }
 
@@ -183,16 +199,14 @@ static void on_listed(struct job *job)
     sweeper_on_settled(sweeper);
 }
 
-static void sweep(struct timer *timer)
+uint64_t sweeper_sweep(struct control *control)
 {
-    struct sweeper *sweeper = CONTAINER_OF(timer, struct sweeper, timer);
-
-    control_after(sweeper->control, timer, SWEEP_INTERVAL, sweep);
-    uploads_expire(sweeper->control, false);
-    if (!sweeper->control->store->available)
-        return;
-    job_offload(job_create_with_buffer(sweeper->control), list_files, on_listed);
-    journals_sweep(sweeper->control, SWEEPS_UNNAMED);
+    uploads_expire(control, false);
+    if (control->store->available) {
+        job_offload(job_create_with_buffer(control), list_files, on_listed);
+        journals_sweep(control, SWEEPS_UNNAMED);
+    }
+    return SWEEP_INTERVAL;
 }
 
 struct sweeper *sweeper_create(struct control *control)
@@ -203,13 +217,13 @@ struct sweeper *sweeper_create(struct control *control)
     sweeper->holds = json_object();
     for (unsigned area = 0; area < AREA_COUNT; area++)
         sweeper->references[area] = json_object();
-    control_after(control, &sweeper->timer, SWEEP_INTERVAL, sweep);
+    sweeper->elsewhere = json_object();
     return sweeper;
 }
 
 void sweeper_destroy(struct sweeper *sweeper)
 {
-    timer_stop(&sweeper->control->timers, &sweeper->timer);
+    json_decref(sweeper->elsewhere);
     timer_stop(&sweeper->control->timers, &sweeper->hold_timer);
     json_decref(sweeper->holds);
     for (unsigned area = 0; area < AREA_COUNT; area++) {

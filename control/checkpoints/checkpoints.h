@@ -26,12 +26,6 @@ bool daemon_has_checkpoint(const struct control *control, const struct daemon_re
 uint64_t daemon_dropped_checkpoint(const struct daemon_record *daemon);
 /* Whether a backup's entry is a checkpoint that was dropped since, or is a namesake's. */
 bool checkpoint_entry_is_stale(struct control *control, const char *key, const char *value);
-/*
- * The node to hold a second copy: one of `holders` if it can, or else a healthy one that the origin
- * picks. Both lists are of ids, and may be NULL. 0 if there is none.
- */
-uint64_t checkpoint_second_holder(struct control *control, uint64_t origin, const json_t *holders,
-                                  const json_t *excluded);
 /* Takes over `holders`. */
 void checkpoint_announce(struct control *control, json_t *transaction, const char *name,
                          const struct manifest *manifest, const struct identity *daemon,

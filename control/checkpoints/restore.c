@@ -13,6 +13,7 @@
 #include "control/checkpoints/checkpoints.h"
 #include "control/cluster/peers.h"
 #include "control/cluster/seating.h"
+#include "control/meshos/chains.h"
 #include "dataplane/transport/json_fields.h"
 
 struct restoring {
@@ -194,8 +195,8 @@ static bool prepare(struct job *job, const struct plan *plan)
     if (json_array_size(restoring->holders) > 1 || restoring->offered_spare)
         return false;
     restoring->offered_spare = true;
-    uint64_t spare =
-        checkpoint_second_holder(control, identity_origin(plan->identity.public_key), NULL, NULL);
+    uint64_t spare = holder_choose(control, identity_origin(plan->identity.public_key), NULL,
+                                   &(struct node_set){1, {control->node_id}});
     if (spare)
         copy_to(job, spare, on_spare_copied);
     return spare != 0;

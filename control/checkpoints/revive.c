@@ -30,7 +30,7 @@ static struct tenant *tenant_of(struct job *job)
     struct tenant *tenant = tenant_at(job->control, &job->key);
 
     if (!tenant)
-        job_drop(job);
+        job_fail(job, -ECANCELED, "it was stopped, or placed again");
     return tenant;
 }
 

@@ -1,7 +1,6 @@
 /* The store's side of checkpoints: announcing, querying and dropping them, and fetching layers. */
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"
-#include "control/cluster/heartbeat.h"
 #include "control/cluster/peers.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -43,25 +42,6 @@ bool checkpoint_entry_is_stale(struct control *control, const char *key, const c
     manifest_free(&manifest);
     json_decref(record);
     return stale;
-}
-
-uint64_t checkpoint_second_holder(struct control *control, uint64_t origin, const json_t *holders,
-                                  const json_t *excluded)
-{
-    uint64_t best_rank = 0;
-    uint64_t best = 0;
-
-    DIRECTORY_FOREACH_NODE(node, &control->directory) {
-        uint64_t rank =
-            holders_include(holders, node->node_id) ? UINT64_MAX : (node->node_id ^ origin) | 1;
-        if (node->node_id != control->node_id && node->announcement && rank > best_rank &&
-            !holders_include(excluded, node->node_id) &&
-            heartbeat_health(control, node->node_id) == HEALTH_HEALTHY) {
-            best_rank = rank;
-            best = node->node_id;
-        }
-    }
-    return best;
 }
 
 int stored_checkpoint_load(struct control *control, const struct daemon_record *daemon,
@@ -219,6 +199,7 @@ static void delete_checkpoint(struct job *job)
     stored_checkpoint_free(&stored);
     transaction_expect(transaction, key.text, store_revision(job->control->store, key.text));
     transaction_delete(transaction, key.text);
+    transaction_delete(transaction, record_key(CHAIN_PREFIX, daemon->name).text);
     json_decref(job->result);
     job->result = json_pack("{ss}", "name", daemon->name);
     job_commit(job, transaction, delete_checkpoint, job_reply_with_result);

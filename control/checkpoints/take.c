@@ -1,12 +1,13 @@
 /*
- * Taking a checkpoint, on the daemon's node: write a layer, have a second node fetch it, and only
- * then announce it. Until that succeeds, the one before stays in the store and on the disks.
+ * Taking a checkpoint, on the daemon's node: write a layer, have the other holders fetch it, and
+ * only then announce it. Until that succeeds, the one before stays in the store and on the disks.
  */
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"
 #include "control/checkpoints/frame.h"
+#include "control/meshos/chains.h"
 #include "dataplane/transport/json_fields.h"
 
 #define TAKING_MAX 4 /* at once on a node */
@@ -22,8 +23,8 @@ struct taking {
     struct frame_writer writer;
     struct buffer slice;
     bool done;
-    json_t *holders;    /* set once the layer is on this node's disk, and claimed */
-    uint64_t copied_to; /* the incarnation of the node that was last offered a copy */
+    json_t *holders;                /* set once the layer is on this node's disk, and claimed */
+    uint64_t copied_to[COPIES_MAX]; /* the incarnations of the other holders */
     json_t *refusers;
     struct error refusal; /* the last of theirs */
     bool in_doubt;        /* the store was asked to name the layer, and has not confirmed */
@@ -79,10 +80,9 @@ static void on_announced(struct job *job)
 
     taking->in_doubt = false;
     if (tenant) {
-        tenant->checkpoint.refused = json_array_size(taking->holders) == 1 && taking->refusal.code;
         tenant->checkpoint.base = taking->layer.digest;
         tenant->checkpoint.position = taking->position;
-        tenant->checkpoint.copied_to = taking->copied_to;
+        memcpy(tenant->checkpoint.copied_to, taking->copied_to, sizeof(taking->copied_to));
     }
     job->control->counters.checkpoints_taken++;
     json_object_set_new(description, "holders", holders_describe(job->control, taking->holders));
@@ -92,13 +92,21 @@ static void on_announced(struct job *job)
 }
 
 static bool is_unchanged(struct control *control, const struct daemon_record *record,
-                         json_t *before)
+                         json_t *before, json_t *holders)
 {
     const char *value =
         store_value(control->store, record_key(CHECKPOINT_PREFIX, record->name).text);
     json_t *now = value ? json_loads(value, 0, NULL) : NULL;
-    bool same = now ? json_equal(now, before) : !before;
+    bool same =
+        now ? json_equal(json_object_get(now, "manifest"), json_object_get(before, "manifest"))
+            : !before;
 
+    /* A holder that has been dropped meanwhile no longer has the layers that this one adds to. */
+    struct node_set then = node_set_from_json(json_object_get(before, "holders"));
+    for (unsigned i = 0; i < then.count; i++)
+        if (!holders_include(json_object_get(now, "holders"), then.ids[i]) &&
+            then.ids[i] != control->node_id)
+            holders_remove(holders, then.ids[i]);
     json_decref(now);
     return same;
 }
@@ -110,7 +118,7 @@ static void announce(struct job *job)
     const struct tenant *tenant = tenant_at(control, &job->key);
     const struct daemon_record *record = directory_daemon(&control->directory, job->key.origin);
 
-    if (!tenant || !is_unchanged(control, record, taking->before.record)) {
+    if (!tenant || !is_unchanged(control, record, taking->before.record, taking->holders)) {
         job_fail(job, -ECANCELED,
                  "the checkpoint is stale: its daemon has moved or was stopped, or its checkpoint "
                  "was replaced");
@@ -120,6 +128,7 @@ static void announce(struct job *job)
     transaction_expect(transaction, record_key(DAEMON_PREFIX, record->name).text, record->revision);
     checkpoint_announce(control, transaction, record->name, &taking->manifest, &tenant->identity,
                         json_incref(taking->holders));
+    chain_on_checkpoint(control, record->name, taking->holders, transaction);
     taking->in_doubt = true;
     job_commit(job, transaction, announce, on_announced);
 }
@@ -134,8 +143,10 @@ static uint64_t incarnation_of(const struct control *control, uint64_t node_id)
 /* A holder that has restarted may have come back with an empty disk. */
 static bool surely_holds(const struct tenant *tenant, const json_t *holders, uint64_t node_id)
 {
-    return tenant && holders_include(holders, node_id) &&
-           tenant->checkpoint.copied_to == incarnation_of(tenant->control, node_id);
+    for (unsigned i = 0; tenant && i < COPIES_MAX; i++)
+        if (tenant->checkpoint.copied_to[i] == incarnation_of(tenant->control, node_id))
+            return holders_include(holders, node_id);
+    return false;
 }
 
 static void offer_copy(struct job *job);
@@ -146,39 +157,41 @@ static void on_copied(void *argument, json_t *result, const struct error *error)
     struct taking *taking = job->state;
 
     json_array_append_new(error ? taking->refusers : taking->holders, id_to_json(job->node_id));
-    if (!error) {
-        announce(job);
-        return;
+    if (error) {
+        taking->refusal = *error;
+        taking->copied_to[json_array_size(taking->holders)] = 0;
     }
-    taking->refusal = *error;
     offer_copy(job);
 }
 
 static void offer_copy(struct job *job)
 {
+    struct control *control = job->control;
     struct taking *taking = job->state;
+    const struct daemon_record *record = directory_daemon(&control->directory, job->key.origin);
     const json_t *before = json_object_get(taking->before.record, "holders");
     struct manifest missing = {.layer_count = 1, .layers = {taking->layer}};
+    bool is_alone = json_array_size(taking->holders) == 1 && taking->refusal.code;
 
     job->node_id =
-        checkpoint_second_holder(job->control, job->key.origin, before, taking->refusers);
+        record ? holder_for_checkpoint(control, record, taking->holders, taking->refusers) : 0;
     if (job->node_id) {
-        bool has_rest = surely_holds(tenant_at(job->control, &job->key), before, job->node_id);
-        taking->copied_to = incarnation_of(job->control, job->node_id);
-        layers_fetch(job->control, has_rest ? &missing : &taking->manifest, taking->holders, false,
+        bool has_rest = surely_holds(tenant_at(control, &job->key), before, job->node_id);
+        taking->copied_to[json_array_size(taking->holders)] = incarnation_of(control, job->node_id);
+        layers_fetch(control, has_rest ? &missing : &taking->manifest, taking->holders, false,
                      job->node_id, on_copied, job);
-    } else if (taking->refusal.code && json_array_size(before) > 1) {
+    } else if (is_alone && json_array_size(before) > 1) {
         /* An older checkpoint on two nodes is worth more than a newer one that dies with this. */
         job_fail(job, taking->refusal.code, "no second node could take a copy: %s",
                  taking->refusal.text);
     } else {
-        if (taking->refusal.code)
+        if (is_alone)
             log_warning("a checkpoint is on this node alone: %s", taking->refusal.text);
         announce(job);
     }
 }
 
-static void copy_to_second_node(struct job *job)
+static void copy_to_other_nodes(struct job *job)
 {
     struct taking *taking = job->state;
 
@@ -214,7 +227,7 @@ static void on_slice(struct job *job, struct order *order)
     order->data = (struct buffer){0};
     taking->done = order->checkpoint.done;
     if (taking->slice.length || taking->done)
-        job_offload(job, write_slice, taking->done ? copy_to_second_node : read_slice);
+        job_offload(job, write_slice, taking->done ? copy_to_other_nodes : read_slice);
     else
         read_slice(job);
 }
@@ -263,15 +276,6 @@ static bool may_add_layer(const struct manifest *latest)
     return latest->layer_count < LAYERS_MAX && changes < latest->layers[0].bytes;
 }
 
-/* Even an idle daemon needs a new checkpoint if that would replace a lost second copy. */
-static bool lacks_copy(const struct tenant *tenant, const json_t *latest)
-{
-    const json_t *holders = json_object_get(latest, "holders");
-    uint64_t second = checkpoint_second_holder(tenant->control, tenant->origin, holders, NULL);
-
-    return second && !surely_holds(tenant, holders, second) && !tenant->checkpoint.refused;
-}
-
 static void begin(struct job *job, struct tenant *tenant, const struct daemon_record *record)
 {
     struct control *control = job->control;
@@ -291,9 +295,7 @@ static void begin(struct job *job, struct tenant *tenant, const struct daemon_re
     order->checkpoint.incremental =
         based && may_add_layer(&taking->manifest) && !job_flag(job, "whole");
     order->checkpoint.unchanged_at =
-        based && job_flag(job, "periodic") && !lacks_copy(tenant, taking->before.record)
-            ? tenant->checkpoint.position
-            : UINT64_MAX;
+        based && job_flag(job, "periodic") ? tenant->checkpoint.position : UINT64_MAX;
     taking->manifest.spec = daemon_record_spec(record);
     memcpy(taking->manifest.public_key, record->public_key, PUBLIC_KEY_SIZE);
     taking->manifest.sequence =

@@ -6,19 +6,17 @@
 #include "control/cluster/presence.h"
 #include "control/cluster/seating.h"
 #include "control/groups/groups.h"
+#include "control/meshos/meshos.h"
 
-#define TICK (50 * MILLISECOND)
 #define RESTARTS_PER_TRANSACTION 64
 
 struct leader {
     struct control *control;
-    int64_t term;      /* the revision of the key while this node holds it, or 0 */
-    bool busy;         /* a transaction is on its way */
-    bool must_review;  /* some daemon may have lost its seat, or may have one to go to */
-    unsigned unplaced; /* daemons that no node could take at the last review */
-    unsigned restarting;
+    int64_t term;                 /* the revision of the key while this node holds it, or 0 */
+    bool busy;                    /* campaigning */
+    bool must_review;             /* some daemon may have lost its seat, or may have one to go to */
+    unsigned unplaced;            /* daemons that no node could take at the last review */
     char resume_after[NAME_SIZE]; /* where a review that filled a transaction goes on */
-    struct timer tick;
 };
 
 /* A seat that a transaction is about to fill. */
@@ -27,39 +25,23 @@ struct promise {
     const char *group;
 };
 
-static void tick(struct timer *timer);
-
-static void on_committed(void *argument, json_t *result, const struct error *error)
+static void on_campaigned(void *argument, json_t *result, const struct error *error)
 {
-    struct leader *leader = argument;
-
-    if (!error) {
-        leader->control->counters.daemons_restarted += leader->restarting;
-        control_after(leader->control, &leader->tick, 0, tick);
-    }
-    leader->busy = false;
-    leader->must_review = true;
-}
-
-static void commit(struct leader *leader, json_t *transaction, unsigned restarts)
-{
-    struct control *control = leader->control;
-
-    leader->busy = true;
-    leader->restarting = restarts;
-    transaction_expect(transaction, LEADER_KEY, control->directory.leader_revision);
-    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_committed, leader);
+    ((struct leader *)argument)->busy = false;
 }
 
 static void campaign(struct leader *leader, int64_t lease)
 {
-    struct seat seat = control_seat(leader->control, 0);
+    struct control *control = leader->control;
+    struct seat seat = control_seat(control, 0);
     json_t *transaction = transaction_create();
 
+    leader->busy = true;
+    transaction_expect(transaction, LEADER_KEY, control->directory.leader_revision);
     transaction_put(transaction, LEADER_KEY,
                     json_pack("{si so}", "version", RECORD_VERSION, "seat", seat_to_json(&seat)),
                     lease);
-    commit(leader, transaction, 0);
+    store_request(control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_campaigned, leader);
 }
 
 /* A node that has restarted gets its own daemons back, so a cluster comes up as it went down. */
@@ -89,15 +71,36 @@ static void count_promise(struct control *control, const struct promise *promise
                 promise->group, change);
 }
 
-static void restart_lost_daemons(struct leader *leader)
+static bool needs_seat(const struct control *control, const struct daemon_record *record)
 {
-    struct control *control = leader->control;
+    return seating_is_lost(control, record) &&
+           (record->is_stopping || !daemon_awaits_heir(control, record));
+}
+
+static void look_again(struct job *job)
+{
+    job->control->leader->must_review = true;
+    if (!job->control->stopping)
+        control_review_soon(job->control);
+}
+
+static void on_placed(struct job *job)
+{
+    job->control->counters.daemons_restarted += job->pending;
+    job_reply(job, json_object());
+}
+
+void leader_place_daemons(struct job *job)
+{
+    struct control *control = job->control;
+    struct leader *leader = control->leader;
     struct promise promises[RESTARTS_PER_TRANSACTION];
     json_t *transaction = transaction_create();
     unsigned count = 0;
     unsigned unplaced = 0;
     size_t bytes = 0;
-    struct error error;
+    struct error error = {0};
+    bool deletes = false;
     bool from_start = !leader->resume_after[0];
     const struct daemon_record *record =
         directory_daemon_after(&control->directory, leader->resume_after);
@@ -105,8 +108,15 @@ static void restart_lost_daemons(struct leader *leader)
     for (; record && count < RESTARTS_PER_TRANSACTION && bytes < STORE_TRANSACTION_MAX / 8;
          record = directory_daemon_after(&control->directory, record->name)) {
         TEXT_COPY(leader->resume_after, record->name);
-        if (!seating_is_lost(control, record) || daemon_awaits_heir(control, record))
+        if (!needs_seat(control, record))
             continue;
+        if (record->is_stopping) {
+            /* By itself, since it may change its group's record too. */
+            if (count == 0)
+                members_delete_daemon(control, record, transaction);
+            deletes = count == 0;
+            break;
+        }
         struct promise *promise = &promises[count];
         json_t *reason = choose_seat(control, record, &promise->seat, &error);
         if (!reason) {
@@ -129,11 +139,16 @@ static void restart_lost_daemons(struct leader *leader)
     if (!record)
         leader->resume_after[0] = '\0';
     leader->unplaced = from_start && !record ? unplaced : MAX(leader->unplaced, unplaced);
-    leader->must_review = !from_start;
-    if (count)
-        commit(leader, transaction, count);
+    job->pending = count;
+    job->release = count || deletes || !from_start ? look_again : NULL;
+    transaction_expect(transaction, LEADER_KEY, control->directory.leader_revision);
+    if (count || deletes)
+        job_commit(job, json_incref(transaction), NULL, on_placed);
+    else if (unplaced)
+        job_refuse(job, &error);
     else
-        json_decref(transaction);
+        job_reply(job, json_object());
+    json_decref(transaction);
 }
 
 bool leader_is_here(const struct control *control)
@@ -143,26 +158,35 @@ bool leader_is_here(const struct control *control)
     return seat_equal(&control->directory.leader, &here);
 }
 
-static void tick(struct timer *timer)
+static bool is_any_lost(const struct control *control)
 {
-    struct leader *leader = CONTAINER_OF(timer, struct leader, tick);
+    MAP_FOREACH(struct daemon_record, record, &control->directory.daemons_by_origin)
+        if (needs_seat(control, record))
+            return true;
+    return false;
+}
+
+void leader_review(struct leader *leader)
+{
     struct control *control = leader->control;
     const struct directory *directory = &control->directory;
     int64_t term = leader_is_here(control) ? directory->leader_revision : 0;
     int64_t lease = presence_lease(control->presence);
 
-    control_after(control, timer, TICK, tick);
-    if (term != leader->term)
+    if (term != leader->term) {
         log_info("this node is %s the leader", term ? "now" : "no longer");
-    leader->must_review |= term != leader->term;
+        meshos_publish(control->meshos, (struct event){EVENT_LEADER, .flag = term != 0});
+        leader->must_review = true;
+    }
     leader->term = term;
     if (leader->busy || !control->store->available || !lease)
         return;
     /* A leader whose node has restarted is gone for certain, so its lease is not waited out. */
     if (!directory_seat_node(directory, &directory->leader))
         campaign(leader, lease);
-    else if (term && leader->must_review)
-        restart_lost_daemons(leader);
+    else if (term && leader->must_review && is_any_lost(control))
+        meshos_publish(control->meshos, (struct event){.type = EVENT_SEATS_WANTED});
+    leader->must_review = false;
 }
 
 struct leader *leader_create(struct control *control)
@@ -170,17 +194,15 @@ struct leader *leader_create(struct control *control)
     struct leader *leader = NEW(struct leader);
 
     leader->control = control;
-    control_after(control, &leader->tick, TICK, tick);
     return leader;
 }
 
 void leader_destroy(struct leader *leader)
 {
-    timer_stop(&leader->control->timers, &leader->tick);
     free(leader);
 }
 
-void leader_review(struct leader *leader)
+void leader_on_node_changed(struct leader *leader)
 {
     leader->must_review = true;
 }
@@ -191,4 +213,6 @@ void leader_on_daemon_changed(struct leader *leader, uint64_t origin)
 
     /* A review walks every daemon, so an ordinary spawn or move must not cause one. */
     leader->must_review |= record ? seating_is_lost(leader->control, record) : leader->unplaced > 0;
+    if (leader->must_review && leader->term)
+        control_review_soon(leader->control);
 }

@@ -6,12 +6,16 @@
  */
 #pragma once
 
-#include "control/control.h"
+#include "control/job.h"
 
 struct leader *leader_create(struct control *control);
 void leader_destroy(struct leader *leader);
 
 bool leader_is_here(const struct control *control);
-/* A node's record, announcement or health has changed. */
+/* Takes the key if it is free, and tells MeshOS if daemons need seats. */
 void leader_review(struct leader *leader);
+/* The action that then follows. It seats as many as fit one transaction. */
+job_step leader_place_daemons;
+/* A node's record, announcement, health or maintenance has changed. */
+void leader_on_node_changed(struct leader *leader);
 void leader_on_daemon_changed(struct leader *leader, uint64_t origin);

@@ -21,17 +21,14 @@ static void on_sample(struct order *order)
     worker->sampled_at = now;
 }
 
-static void sample(struct timer *timer)
+void load_meter_sample(struct load_meter *meter)
 {
-    struct load_meter *meter = CONTAINER_OF(timer, struct load_meter, timer);
-
     for (unsigned i = 0; i < meter->control->config->workers; i++) {
         struct order *order = order_create(ORDER_LOAD, i);
         order->done = on_sample;
         order->argument = meter;
         control_order(meter->control, order);
     }
-    control_after(meter->control, timer, LOAD_SAMPLE_INTERVAL, sample);
 }
 
 void load_meter_start(struct load_meter *meter, struct control *control)
@@ -39,12 +36,6 @@ void load_meter_start(struct load_meter *meter, struct control *control)
     meter->control = control;
     for (unsigned i = 0; i < control->config->workers; i++)
         meter->workers[i].sampled_at = control_now(control);
-    control_after(control, &meter->timer, LOAD_SAMPLE_INTERVAL, sample);
-}
-
-void load_meter_stop(struct load_meter *meter)
-{
-    timer_stop(&meter->control->timers, &meter->timer);
 }
 
 json_t *load_meter_read(const struct load_meter *meter)

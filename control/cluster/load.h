@@ -7,7 +7,6 @@
 
 struct load_meter {
     struct control *control;
-    struct timer timer;
     struct {
         uint64_t busy_ns;
         uint64_t sampled_at;
@@ -16,7 +15,7 @@ struct load_meter {
 };
 
 void load_meter_start(struct load_meter *meter, struct control *control);
-void load_meter_stop(struct load_meter *meter);
+void load_meter_sample(struct load_meter *meter);
 json_t *load_meter_read(const struct load_meter *meter);
 /* Whether the load is far enough from what was announced to be worth telling every node. */
 bool load_meter_differs(const struct load_meter *meter, const json_t *announced);

@@ -75,7 +75,7 @@ static void announce(struct presence *presence, call_done *done)
                                    config->tags, config->tag_count, config->metadata});
 
     json_object_set_new(announcement, "load_percent", load_meter_read(&presence->load));
-    json_object_set_new(announcement, "groups", json_true());
+    json_object_update_new(announcement, json_pack("{sb sb}", "groups", true, "meshos", true));
     if (!is_this_process(control, own_record(control)))
         put_record(control, transaction, false);
     transaction_put(transaction, record_key(LIVE_PREFIX, control_name(control)).text,
@@ -123,6 +123,8 @@ static void on_announced(void *argument, json_t *result, const struct error *err
         control->driver.fatal(control->driver.driver, &failure);
     }
     presence->announced |= !error;
+    if (!error && !directory_seat_node(&control->directory, &control->directory.leader))
+        control_review_soon(control); /* it may lead now */
     come_back(presence, error, renewal_interval(presence));
 }
 
@@ -193,7 +195,6 @@ struct presence *presence_create(struct control *control)
 
 void presence_destroy(struct presence *presence)
 {
-    load_meter_stop(&presence->load);
     timer_stop(&presence->control->timers, &presence->timer);
     free(presence);
 }
@@ -249,4 +250,10 @@ uint64_t presence_load_delay(const struct presence *presence)
 {
     /* The sample under way is of both loads, and a busy worker may answer the next one late. */
     return 2 * LOAD_SAMPLE_INTERVAL + LOAD_SAMPLE_INTERVAL / 2 + renewal_interval(presence);
+}
+
+uint64_t presence_sample_load(struct control *control)
+{
+    load_meter_sample(&control->presence->load);
+    return LOAD_SAMPLE_INTERVAL;
 }

@@ -18,3 +18,5 @@ void presence_withdraw(struct presence *presence);
 int64_t presence_lease(const struct presence *presence);
 /* The longest that a change of load takes to show in full in the announcement. */
 uint64_t presence_load_delay(const struct presence *presence);
+/* A chore of MeshOS's: gives the time until the next. */
+uint64_t presence_sample_load(struct control *control);

@@ -141,6 +141,29 @@ json_t *standbys_to_json(const struct standby_record *standbys, unsigned count)
     return members;
 }
 
+bool record_has_heir(const struct daemon_record *record)
+{
+    bool has_copy = record->ack == ACK_DURABLE;
+
+    for (unsigned i = 0; record->ack == ACK_REPLICATED && i < record->standby_count; i++)
+        has_copy |= record->standbys[i].in_sync;
+    return record->is_armed && has_copy;
+}
+
+bool record_is_doubted(const struct daemon_record *record)
+{
+    return json_integer_value(json_object_get(record->document, "doubted")) ==
+           (json_int_t)record->epoch;
+}
+
+json_t *daemon_record_stopping(const struct daemon_record *record, uint64_t grace_ms)
+{
+    json_t *document = json_deep_copy(record->document);
+
+    json_object_set_new(document, "stop_within_ms", json_integer((json_int_t)grace_ms));
+    return document;
+}
+
 const struct standby_record *record_standby_on(const struct daemon_record *record, uint64_t node_id)
 {
     for (unsigned i = 0; i < record->standby_count; i++)
@@ -213,6 +236,11 @@ static bool read_daemon(struct daemon_record *daemon)
     daemon->origin = identity_origin(daemon->public_key);
     daemon->ring_bytes = ring_bytes;
     daemon->blobs = json_object_get(document, "blobs");
+    daemon->copies = (unsigned)MIN(number_or_zero(document, "copies"), COPIES_MAX);
+    daemon->reads_blobs = json_is_true(json_object_get(document, "reads_blobs"));
+daemon->is_graceful = json_is_true(json_object_get(document, "graceful"));
+    daemon->is_stopping = field_number(document, "stop_within_ms", GRACE_MS_MAX, &daemon->grace_ms);
+    daemon->crashes = number_or_zero(document, "crashes");
     daemon->pinned = json_is_true(json_object_get(document, "pinned"));
     daemon->move.reason = json_string_value(json_object_get(move, "reason"));
     daemon->move.stop_and_copy = json_is_true(json_object_get(move, "stop_and_copy"));
@@ -254,6 +282,7 @@ void daemon_record_delete(json_t *transaction, const struct daemon_record *recor
 {
     daemon_record_replace(transaction, record, NULL);
     transaction_delete(transaction, record_key(CHECKPOINT_PREFIX, record->name).text);
+    transaction_delete(transaction, record_key(CHAIN_PREFIX, record->name).text);
     transaction_delete(transaction, record_key(POISON_PREFIX, record->name).text);
 }
 
@@ -289,7 +318,7 @@ json_t *daemon_record_spec(const struct daemon_record *record)
 {
     static const char *const keys[] = {
         "kind",         "require",       "prefer", "group",  "filter", "settings", "ring_bytes",
-        "memory_bytes", "checkpoint_ms", "blobs",  "pinned", "ack",    "standbys"};
+        "memory_bytes", "checkpoint_ms", "blobs",  "pinned", "ack",    "standbys", "copies"};
     json_t *spec = json_pack("{ss}", "name", record->name);
 
     for (size_t i = 0; i < ARRAY_LENGTH(keys); i++)

@@ -18,6 +18,7 @@
 #define LEADER_KEY "leader" /* under the leader's lease */
 #define BLOB_PREFIX "blobs/"
 #define CHECKPOINT_PREFIX "checkpoints/" /* by the daemon's name */
+#define CHAIN_PREFIX "chains/"           /* likewise */
 #define POISON_PREFIX "poison/"          /* likewise */
 #define REVOKED_PREFIX "revoked/"
 #define DAEMON_PREFIX "daemons/"
@@ -92,6 +93,12 @@ struct daemon_record {
     uint64_t checkpoint_ms; /* or 0 */
     json_t *blobs;          /* digests. Borrowed */
     bool pinned;            /* no policy moves it */
+    unsigned copies;        /* of its stored history, or 0 if it was given no number */
+    bool reads_blobs; /* so it cannot start without them */
+bool is_graceful;       /* its kind wants to hear of a stop */
+    bool is_stopping;
+    uint64_t grace_ms; /* for that */
+    uint64_t crashes;
     uint64_t epoch;
     uint64_t life; /* the epoch at which its state last started afresh */
     struct seat seat;
@@ -145,6 +152,13 @@ json_t *daemon_record_restarted(const struct daemon_record *record, const struct
 bool daemon_record_unseal(const struct daemon_record *record, const struct identity *vault,
                           struct identity *identity);
 
+/* Whether a standby or a journal has all that it has acknowledged. */
+bool record_has_heir(const struct daemon_record *record);
+/* Whether it came from a backup, since when a standby may have gone further than its own journal.
+ */
+bool record_is_doubted(const struct daemon_record *record);
+/* Its document once it is to stop within that time. */
+json_t *daemon_record_stopping(const struct daemon_record *record, uint64_t grace_ms);
 const struct standby_record *record_standby_on(const struct daemon_record *record,
                                                uint64_t node_id);
 json_t *standbys_to_json(const struct standby_record *standbys, unsigned count);

@@ -12,8 +12,6 @@
 #include "control/migration/migration.h"
 #include "dataplane/transport/json_fields.h"
 
-#define START_RETRY SECOND
-
 struct order *tenant_spawn_order(struct tenant *tenant, struct job *job)
 {
     struct control *control = tenant->control;
@@ -45,51 +43,41 @@ static void note_recovery(struct control *control, const struct daemon_record *r
         story_end(control, story, NULL);
 }
 
-static void try_start(struct timer *timer);
-
 static bool is_heir(const struct daemon_record *record)
 {
     return record->taken_over == record->epoch;
 }
 
-static void on_conceded(struct job *job, json_t *result, const struct error *error)
-{
-    struct tenant *tenant = tenant_at(job->control, &job->key);
-
-    if (tenant)
-        control_after(job->control, &tenant->retry, START_RETRY, try_start);
-}
-
 /* Every acknowledged event has taken effect, but with other outputs than were read. All are told.
  */
-static void concede_new_life(struct tenant *tenant, const struct daemon_record *record)
+static void concede_new_life(struct job *action, const struct daemon_record *record)
 {
-    struct job *job = job_create_own(tenant->control, NULL, NULL, NULL);
     json_t *transaction = transaction_create();
 
-    job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
-    job->ended = on_conceded;
     daemon_record_replace(
         transaction, record,
         record_promoted(record, &record->seat, true, "its replay gave other outputs"));
-    job_commit(job, transaction, NULL, job_reply_with_result);
+    job_commit(action, transaction, NULL, job_reply_with_result);
 }
 
-static void on_failed(struct tenant *tenant, const struct daemon_record *record,
+/* A copy that restore() has refused is kept, and tried again after a backoff. */
+static void on_failed(struct job *job, struct tenant *tenant, const struct daemon_record *record,
                       const struct error *error)
 {
-    struct control *control = tenant->control;
+    struct job *action = job->argument;
 
     if (is_heir(record) && error->code == -EILSEQ) {
-        concede_new_life(tenant, record);
-    } else if (is_heir(record)) {
-        reserve_drop(control, tenant->origin);
+        concede_new_life(action, record);
+        return;
+    }
+    if (is_heir(record) && error->code != -EINTR) {
+        reserve_drop(job->control, tenant->origin);
         tenant_crash(tenant, NULL);
     } else {
-        control_order(control, order_about(ORDER_REMOVE, tenant->worker,
-                                           &(struct move_key){tenant->origin, tenant->epoch, 0}));
-        control_after(control, &tenant->retry, START_RETRY, try_start);
+        control_order(job->control, order_about(ORDER_REMOVE, tenant->worker, &job->key));
+        action->worker_refused = job->worker_refused;
     }
+    job_refuse(action, error);
 }
 
 static void on_tried(struct job *job, json_t *result, const struct error *error)
@@ -97,8 +85,10 @@ static void on_tried(struct job *job, json_t *result, const struct error *error)
     struct control *control = job->control;
     struct tenant *tenant = tenant_at(control, &job->key);
 
-    if (!tenant)
+    if (!tenant) {
+        job_reply(job->argument, json_object());
         return;
+    }
     const struct daemon_record *record = directory_daemon(&control->directory, tenant->origin);
     if (error && (!tenant->problem || strcmp(tenant->problem, error->text) != 0))
         log_warning("cannot start '%s', and will keep trying: %s", record->name, error->text);
@@ -106,7 +96,7 @@ static void on_tried(struct job *job, json_t *result, const struct error *error)
     tenant->problem = error ? heap_copy_text(error->text) : NULL;
     control_review_soon(control);
     if (error) {
-        on_failed(tenant, record, error);
+        on_failed(job, tenant, record, error);
         return;
     }
     log_info("started '%s' on worker %u, %s", record->name, tenant->worker,
@@ -117,6 +107,7 @@ static void on_tried(struct job *job, json_t *result, const struct error *error)
     tenant->starting = false;
     tenant->on_probation = tenant->epoch > 1;
     tenants_reconcile(control, tenant->origin);
+    job_reply(job->argument, json_object());
 }
 
 static void on_spawned(struct job *job, struct order *order)
@@ -132,7 +123,7 @@ static void begin_life(struct job *job)
     struct order *order;
 
     if (!tenant)
-        job_drop(job);
+        job_reply(job, json_object());
     else if (luggage_awaits(job, record->kind, record->blobs, begin_life))
         return;
     else if (daemon_has_checkpoint(job->control, record))
@@ -143,12 +134,11 @@ static void begin_life(struct job *job)
         job_refuse(job, &job->error);
 }
 
-static void try_start(struct timer *timer)
+void tenant_launch(struct tenant *tenant, struct job *action)
 {
-    struct tenant *tenant = CONTAINER_OF(timer, struct tenant, retry);
     struct control *control = tenant->control;
     const struct daemon_record *record = directory_daemon(&control->directory, tenant->origin);
-    struct job *job = job_create_own(control, NULL, NULL, NULL);
+    struct job *job = job_create_own(control, NULL, NULL, action);
 
     job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
     job->result =
@@ -169,7 +159,6 @@ struct tenant *tenant_start(struct control *control, const struct daemon_record 
         daemon_record_unseal(record, &control->config->credentials->vault, &identity)) {
         tenant = tenant_adopt(control, &identity, record->epoch, record->life, record->seat.worker);
         tenant->starting = true;
-        control_after(control, &tenant->retry, 0, try_start);
     } else {
         log_warning("cannot start '%s': its record is damaged, or is another cluster's",
                     record->name);

@@ -9,6 +9,7 @@
 #include "control/groups/poison.h"
 #include "control/journal/journal.h"
 #include "control/lifecycle/lifecycle.h"
+#include "control/meshos/meshos.h"
 #include "control/migration/migration.h"
 
 struct seat control_seat(const struct control *control, unsigned worker)
@@ -109,7 +110,6 @@ void tenant_cool_down(struct tenant *tenant)
 static void destroy(struct tenant *tenant)
 {
     INVARIANT(!tenant->outgoing);
-    timer_stop(&tenant->control->timers, &tenant->retry);
     timer_stop(&tenant->control->timers, &tenant->checkpoint.timer);
     free(tenant->problem);
     free(tenant->group);
@@ -163,7 +163,7 @@ static bool is_seated_here(const struct control *control, const struct daemon_re
     return record && seat_equal(&record->seat, &here) && !record->has_crashed;
 }
 
-void tenants_reconcile(struct control *control, uint64_t origin)
+static void reconcile(struct control *control, uint64_t origin)
 {
     const struct daemon_record *record = directory_daemon(&control->directory, origin);
     struct tenant *tenant = map_get(&control->tenants, origin);
@@ -197,4 +197,10 @@ void tenants_reconcile(struct control *control, uint64_t origin)
         control_order(control, order_for(tenant, ORDER_CONFIRM));
     checkpoints_schedule(tenant, record);
     lifecycle_reconcile(control, origin);
+}
+
+void tenants_reconcile(struct control *control, uint64_t origin)
+{
+    reconcile(control, origin);
+    meshos_observe_daemon(control->meshos, origin);
 }

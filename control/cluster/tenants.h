@@ -25,15 +25,13 @@ struct tenant {
 
     bool starting; /* its worker does not have it yet */
     char *problem; /* why the last start failed, or NULL */
-    struct timer retry;
 
     struct {
         bool running;
         bool failing;
-        bool refused;       /* no other node would take a copy of the last one */
-        struct digest base; /* the last layer that was announced of this instance */
-        uint64_t position;  /* of its input then */
-        uint64_t copied_to; /* the incarnation of the node that took its second copy */
+        struct digest base;             /* the last layer that was announced of this instance */
+        uint64_t position;              /* of its input then */
+        uint64_t copied_to[COPIES_MAX]; /* the incarnations of the nodes that took a copy */
         struct timer timer;
     } checkpoint;
 };
@@ -62,6 +60,8 @@ int tenant_prepare_order_for(struct control *control, const struct daemon_record
 
 /* start.c: a daemon that the directory puts here, and that no move brings. NULL if it cannot. */
 struct tenant *tenant_start(struct control *control, const struct daemon_record *record);
+/* The action that has its worker make it. The job ends when that has worked or failed. */
+void tenant_launch(struct tenant *tenant, struct job *action);
 /* With the job's luggage. NULL sets the job's error. */
 struct order *tenant_spawn_order(struct tenant *tenant, struct job *job);
 

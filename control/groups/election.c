@@ -74,8 +74,7 @@ json_t *record_promoted(const struct daemon_record *record, const struct seat *h
         else if (!standby->is_leaving)
             standbys[count++] = standby_enrol(standby->index, &standby->seat);
     }
-    if (record->has_crashed)
-        json_object_set(document, "after_crash", json_object_get(document, "epoch"));
+    json_object_del(document, "taken_over_for");
     json_int_t promotions = json_integer_value(json_object_get(document, "promotions"));
     json_object_update_new(
         document, json_pack("{so si sO sI}", "members", standbys_to_json(standbys, count),
@@ -110,6 +109,26 @@ static bool is_any_recalling(const struct election *election)
     return false;
 }
 
+/* The clock only decides how long the heir waits for a standby. */
+static const char *cause_of(const struct control *control, const struct daemon_record *record)
+{
+    uint64_t last_ms =
+        (uint64_t)json_integer_value(json_object_get(record->document, "taken_over_at_ms"));
+    uint64_t soon_ms =
+        2 * control->config->cluster->unreachable_ms +
+        WARY_STALLS * control->config->daemons->standby_stall_ms *
+            (strcmp(json_string_value(json_object_get(record->document, "taken_over_for"))
+                        ?: "loss",
+                    "loss") != 0);
+
+    if (record->has_crashed)
+        return "crash";
+    return record->taken_over == record->epoch &&
+                   control->endpoint.time.wall / MILLISECOND - last_ms < soon_ms
+               ? "second_loss"
+               : "loss";
+}
+
 static json_t *promote(struct job *job, const struct daemon_record *record,
                        const struct candidate *heir, bool is_new_life)
 {
@@ -125,9 +144,15 @@ static json_t *promote(struct job *job, const struct daemon_record *record,
         /* A journal outlives its process, so its standby stays in sync through a restart. */
         standbys[i].seat = election->candidates[i].seat;
     }
+    /* A record from a backup may be behind the epochs that its copies have seen. */
+    answered.epoch = MAX(record->epoch, heir->epoch);
     json_t *document =
         record_promoted(&answered, &heir->seat, is_new_life,
                         record->has_crashed ? "its active crashed" : "its active was lost");
+    json_object_update_new(document,
+                           json_pack("{ss sI}", "taken_over_for", cause_of(job->control, record),
+                                     "taken_over_at_ms",
+                                     (json_int_t)(job->control->endpoint.time.wall / MILLISECOND)));
     json_object_update_new(job->result,
                            json_pack("{ss? si so}", "to", to ? to->name : NULL, "worker",
                                      heir->seat.worker, "node_id", id_to_json(heir->seat.node_id)));
@@ -219,7 +244,8 @@ void election_hold(struct job *job)
         canvass(job, &election->candidates[i], &record->standbys[i].seat,
                 record->standbys[i].in_sync);
     if (record->ack == ACK_DURABLE)
-        canvass(job, &election->candidates[MEMBERS_LISTED_MAX], &record->seat, true);
+        canvass(job, &election->candidates[MEMBERS_LISTED_MAX], &record->seat,
+                !record_is_doubted(record));
     if (job->pending == 0)
         decide(job);
 }

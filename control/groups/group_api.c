@@ -34,6 +34,8 @@ static int read_manner(json_t *arguments, const char *count_key, json_t *documen
             return FAIL(error, -EINVAL, "a weight is from 1 to %d", WEIGHT_MOST);
     json_object_update_new(document,
                            json_pack("{sO* sO*}", "routing", routing, "weights", weights));
+    if (routing && !weights && routing_from_name(json_string_value(routing)) != ROUTING_WEIGHTED)
+        json_object_set_new(document, "weights", json_array());
     if (count)
         json_object_set_new(document, "per_worker", json_boolean(per_worker));
     if (count && !per_worker)

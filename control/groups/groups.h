@@ -21,6 +21,9 @@ const char *group_health_name(size_t healthy, size_t serving, size_t wanted);
 int coordinator_check_nodes(struct control *control, struct error *error);
 
 /* in_sync.c: the active's node keeps the set of standbys. */
+/* Times standby_stall_ms: the longest that an heir waits for a standby. */
+#define WARY_STALLS 5
+
 struct in_sync {
     /* The worker's last word on each standby, by its index. One that is moving has two. */
     struct {
@@ -30,6 +33,7 @@ struct in_sync {
     bool writing;
     bool awaiting;
     uint64_t wary_until;  /* or 0 */
+    bool wary_of_any;     /* even with no node for a standby, since one may be restarting */
     int64_t committed_at; /* the revision whose standbys have all confirmed a copy */
     int64_t yields_at;    /* the revision that a planned promotion may yet replace */
     unsigned yielders;
@@ -38,7 +42,7 @@ struct in_sync {
 
 /* Tells the worker who its backers are. */
 void in_sync_reconcile(struct tenant *tenant, const struct daemon_record *record);
-/* Whether it has taken over from an active that crashed, and must not serve as the only copy. */
+/* Whether it has taken over and must not yet serve as the only copy. */
 bool in_sync_is_wary(struct tenant *tenant, const struct daemon_record *record);
 void in_sync_review(struct tenant *tenant);
 void in_sync_on_report(struct control *control, const struct order *report);
@@ -90,6 +94,8 @@ json_t *record_promoted(const struct daemon_record *record, const struct seat *h
                         bool is_new_life, const char *why);
 
 /* promote.c */
+/* Whether it could be promoted on purpose. */
+bool standby_may_inherit(const struct control *control, const struct standby_record *standby);
 job_step api_promote, api_node_yield;
 /* Takes a "migrate" that is about a standby, or that a promotion would do. Says whether it did. */
 bool promote_takes_move(struct job *job);
@@ -99,6 +105,9 @@ void members_review(struct control *control);
 void members_free(struct control *control);
 struct daemon_record *member_of_group(struct control *control, const struct group_record *group,
                                       unsigned index);
+/* Has the transaction delete any daemon. A member's group notes that. */
+void members_delete_daemon(struct control *control, const struct daemon_record *record,
+                           json_t *transaction);
 unsigned members_count_workers(struct control *control, const struct group_record *group);
 /* Why no further member can be placed, or 0. */
 int members_check_room(struct control *control, const struct group_record *group,

@@ -9,9 +9,6 @@
 #include "control/cluster/seating.h"
 #include "control/groups/groups.h"
 
-#define WARY_STALLS \
-    5 /* times standby_stall_ms, which is the longest that an heir waits for a copy */
-
 /* The standbys of a record that is being changed. */
 struct roll {
     struct standby_record items[MEMBERS_LISTED_MAX];
@@ -41,20 +38,31 @@ static void on_committed_once(struct order *order)
     control_review_soon(tenant->control);
 }
 
+/*
+ * What killed the last active may be the next event that its heir gets. So an heir that is the only
+ * copy first waits for a standby: briefly, or for long if that has happened twice or in the kind.
+ */
+static void begin_wary(struct tenant *tenant, const struct daemon_record *record)
+{
+    const struct control_config *config = tenant->control->config;
+    const char *cause = json_string_value(json_object_get(record->document, "taken_over_for"));
+
+    if (record->ack != ACK_REPLICATED || record->taken_over != record->epoch || !cause)
+        return;
+    tenant->group->wary_of_any = strcmp(cause, "second_loss") == 0;
+    uint64_t wait_ms = strcmp(cause, "loss") == 0 ? config->cluster->unreachable_ms / 2
+                                                  : WARY_STALLS * config->daemons->standby_stall_ms;
+    tenant->group->wary_until = control_now(tenant->control) + wait_ms * MILLISECOND;
+}
+
 void in_sync_reconcile(struct tenant *tenant, const struct daemon_record *record)
 {
     struct move_key key = key_of(tenant);
     struct order *order = order_about(ORDER_PROTECT, tenant->worker, &key);
 
     if (!tenant->group) {
-        struct control *control = tenant->control;
         tenant->group = NEW(struct in_sync);
-        if (record->ack == ACK_REPLICATED &&
-            json_integer_value(json_object_get(record->document, "after_crash")) ==
-                (json_int_t)record->epoch)
-            tenant->group->wary_until =
-                control_now(control) +
-                WARY_STALLS * control->config->daemons->standby_stall_ms * MILLISECOND;
+        begin_wary(tenant, record);
     }
     order->protect.holds =
         record->ack != ACK_PROCESSED || tenant->group->yields_at == record->revision;
@@ -174,7 +182,7 @@ bool in_sync_is_wary(struct tenant *tenant, const struct daemon_record *record)
     for (unsigned i = 0; i < record->standby_count; i++)
         has_copy |= record->standbys[i].in_sync;
     if (has_copy || control_now(tenant->control) >= group->wary_until ||
-        standbys_have_settled(tenant->control, record))
+        (!group->wary_of_any && standbys_have_settled(tenant->control, record)))
         group->wary_until = 0;
     return group->wary_until != 0;
 }

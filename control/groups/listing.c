@@ -194,7 +194,14 @@ static json_t *describe_standbys(struct job *job, const struct daemon_record *re
     json_t *room = record->standby_count < record->standbys_wanted
                        ? in_sync_place(job->control, record, 0, WORKER_ANY, &seat, &error)
                        : json_true();
-    if (!room)
+    if (record_is_doubted(record))
+        json_object_set_new(
+            group, "problem",
+            json_sprintf(
+                "it came from a backup, and may have failed over since. With all its nodes up, "
+                "`meshctl promote %s --accept-loss` goes on from the furthest journal",
+                record->name));
+    else if (!room)
         json_object_set_new(group, "problem",
                             json_sprintf("a standby waits for a node: %s", error.text));
     json_decref(room);

@@ -34,6 +34,35 @@ struct daemon_record *member_of_group(struct control *control, const struct grou
     return member && member->group_id == group->id ? member : NULL;
 }
 
+/* Counts the members below the count, and gives the highest beyond it, or NULL. They are neighbours
+ * in the directory. */
+static const struct daemon_record *
+survey_members(struct control *control, const struct group_record *group, unsigned *within)
+{
+    struct member_name prefix = member_name(group->name, 0);
+    const struct daemon_record *highest = NULL;
+    size_t length = strlen(prefix.text) - 1;
+    unsigned highest_index = 0;
+    char name[NAME_SIZE];
+    unsigned index;
+
+    *within = 0;
+    prefix.text[length] = '\0';
+    for (const struct daemon_record *member =
+             directory_daemon_after(&control->directory, prefix.text);
+         member && strncmp(member->name, prefix.text, length) == 0;
+         member = directory_daemon_after(&control->directory, member->name)) {
+        if (member->group_id != group->id || !member_name_split(member->name, name, &index))
+            continue;
+        *within += index < group->count;
+        if (index >= group->count && index >= highest_index) {
+            highest = member;
+            highest_index = index;
+        }
+    }
+    return highest;
+}
+
 static void on_ended(struct job *job, json_t *result, const struct error *error)
 {
     struct chore *chore = map_get(&job->control->chores, job->key.id);
@@ -230,17 +259,41 @@ static bool make_members(struct control *control, const struct group_record *gro
     return made > 0;
 }
 
+void members_delete_daemon(struct control *control, const struct daemon_record *record,
+                           json_t *transaction)
+{
+    char name[NAME_SIZE];
+    unsigned index;
+    const struct group_record *group =
+        record->group_id && member_name_split(record->name, name, &index)
+            ? directory_group(&control->directory, name)
+            : NULL;
+
+    daemon_record_delete(transaction, record);
+    if (!group)
+        return;
+    json_t *document = json_deep_copy(group->document);
+    /* A move's target may have served under the next epoch. */
+    json_object_set_new(document, "first_epoch",
+                        json_integer((json_int_t)MAX(group->first_epoch, record->epoch + 2)));
+    group_record_replace(transaction, group, document);
+}
+
 static void delete_member(struct job *job, const struct group_record *group,
                           const struct daemon_record *member)
 {
-    json_t *document = json_deep_copy(group->document);
+    struct control *control = job->control;
     json_t *transaction = transaction_create();
 
-    /* A move's target may have served under the next epoch. */
-    json_object_set_new(document, "first_epoch",
-                        json_integer((json_int_t)MAX(group->first_epoch, member->epoch + 2)));
-    group_record_replace(transaction, group, document);
-    daemon_record_delete(transaction, member);
+    if (member->is_graceful && !seating_is_lost(control, member)) {
+        transaction_expect(transaction, record_key(GROUP_PREFIX, group->name).text,
+                           group->revision);
+        daemon_record_replace(
+            transaction, member,
+            daemon_record_stopping(member, control->config->meshos->stop_grace_ms));
+    } else {
+        members_delete_daemon(control, member, transaction);
+    }
     commit(job, transaction);
 }
 
@@ -263,13 +316,12 @@ static void on_standing(void *argument, json_t *result, const struct error *erro
 static bool retire_member(struct control *control, const struct group_record *group,
                           struct chore *chore)
 {
-    const struct daemon_record *member = NULL;
+    unsigned within;
+    const struct daemon_record *member = survey_members(control, group, &within);
 
-    for (unsigned index = GROUP_MEMBERS_MAX; index-- > group->count && !member;)
-        member = member_of_group(control, group, index);
     chore->retiring_since = member ? chore->retiring_since ?: control_now(control) : 0;
-    if (!member)
-        return false;
+    if (!member || member->is_stopping)
+        return member != NULL;
     struct job *job = begin(control, group);
     job->key.origin = member->origin;
     job->key.epoch = (uint64_t)group->revision;
@@ -320,11 +372,18 @@ static void review(struct control *control, const struct group_record *group, st
     struct spawn_request request;
     struct census census = {.workers = 0};
     struct error error;
+    unsigned within;
 
+    if (!survey_members(control, group, &within) && within == group->count && !group->is_stopping &&
+        !group->per_worker) {
+        chore->retiring_since = 0;
+        return;
+    }
     if (group->is_stopping && !retire_member(control, group, chore)) {
         json_t *transaction = transaction_create();
         group_record_replace(transaction, group, NULL);
         transaction_delete(transaction, record_key(CHECKPOINT_PREFIX, group->name).text);
+        transaction_delete(transaction, record_key(CHAIN_PREFIX, group->name).text);
         commit(begin(control, group), transaction);
     }
     if (group->is_stopping || read_spec(control, group, &request, &error) < 0)

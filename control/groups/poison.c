@@ -3,6 +3,7 @@
 #include "common/guard.h"
 #include "common/heap.h"
 #include "common/log.h"
+#include "control/meshos/meshos.h"
 #include "dataplane/transport/json_fields.h"
 
 #define CRASH_TRIES 2
@@ -59,6 +60,7 @@ void tenant_crash(struct tenant *tenant, const struct suspect *suspect)
     struct incident *incident = incident_of(tenant->control, tenant->origin);
 
     tenant->has_crashed = true;
+    meshos_observe_daemon(tenant->control->meshos, tenant->origin);
     incident->crashed_epoch = tenant->epoch;
     incident->suspect = suspect ? *suspect : (struct suspect){0};
 }
@@ -94,7 +96,10 @@ void poison_on_report(struct control *control, const struct order *report)
     if (tenant && report->type == REPORT_CRASH) {
         log_error("'%s' has crashed with %s, on %s",
                   directory_daemon(&control->directory, tenant->origin)->name,
-                  guard_signal_name(suspect->signal), suspect->producer ? "an event" : "a timer");
+                  guard_signal_name(suspect->signal),
+                  suspect->producer   ? "an event"
+                  : suspect->sequence ? "a timer"
+                                      : "a probe or a control signal");
         tenant_crash(tenant, suspect);
     } else if (report->type == REPORT_POISON) {
         json_t *entry = input_to_json(suspect);
@@ -200,7 +205,8 @@ static void store_crash(struct control *control, struct incident *incident,
     json_t *transaction = transaction_create();
 
     if (incident->crashed_epoch == record->epoch) {
-        json_object_set_new(document, "crashed", json_integer((json_int_t)record->epoch));
+        json_object_update_new(document, json_pack("{sI sI}", "crashed", (json_int_t)record->epoch,
+                                                   "crashes", (json_int_t)record->crashes + 1));
         json_object_del(document, "move"); /* it was not frozen, so it has handed nothing over */
     }
     if (incident->suspect.sequence)

@@ -3,6 +3,7 @@
 #include "control/cluster/peers.h"
 #include "control/cluster/seating.h"
 #include "control/groups/groups.h"
+#include "control/meshos/meshos.h"
 #include "control/migration/migration.h"
 #include "dataplane/transport/json_fields.h"
 
@@ -46,6 +47,15 @@ static void await_heir(struct job *job)
         job_reply_with_result(job);
 }
 
+bool standby_may_inherit(const struct control *control, const struct standby_record *standby)
+{
+    const struct node_state *node = state_node(meshos_state(control), standby->seat.node_id);
+
+    return standby->in_sync && node && !node->is_cordoned &&
+           !maintenance_is_away(node->maintenance) &&
+           heartbeat_health(control, node->id) != HEALTH_UNREACHABLE;
+}
+
 /* Of those in sync, the one on the node that the job names, or else the best. */
 static const struct standby_record *choose_heir(struct job *job, const struct daemon_record *record)
 {
@@ -56,14 +66,14 @@ static const struct standby_record *choose_heir(struct job *job, const struct da
         return NULL;
     for (unsigned i = 0; i < record->standby_count && !heir; i++) {
         const struct standby_record *standby = &record->standbys[i];
-        if (standby->in_sync &&
-            (asked ? standby->seat.node_id == asked->node_id : !standby->is_leaving) &&
-            heartbeat_health(job->control, standby->seat.node_id) != HEALTH_UNREACHABLE)
+        if (standby_may_inherit(job->control, standby) &&
+            (asked ? standby->seat.node_id == asked->node_id : !standby->is_leaving))
             heir = standby;
     }
     if (!heir && asked)
         job_fail(job, -ENOTCONN,
-                 "'%s' has no standby in sync on node '%s': `meshctl groups` shows them",
+                 "'%s' has no standby in sync on node '%s', or that node is cordoned or in "
+                 "maintenance: `meshctl groups` shows them",
                  record->name, asked->name);
     else if (!heir)
         job_fail(job, -ENOTCONN,
@@ -134,6 +144,21 @@ static void stop_holding(struct job *job)
     tenants_reconcile(job->control, tenant->origin);
 }
 
+/* No copy of it can be woken, so the leader starts it again like any other. */
+static void abandon_copies(struct job *job, const struct daemon_record *record)
+{
+    json_t *document = json_deep_copy(record->document);
+    json_t *transaction = transaction_create();
+
+    json_object_del(document, "armed");
+    json_object_set_new(document, "crashed", json_integer((json_int_t)record->epoch));
+    daemon_record_replace(transaction, record, document);
+    json_decref(job->result);
+    job->result = json_pack("{ss ss sn sb}", "name", record->name, "from",
+                            control_name(job->control), "to", "discontinuity", true);
+    job_commit(job, transaction, yield, job_reply_with_result);
+}
+
 /*
  * The daemon goes on until the record changes, like an active that is wrongly thought lost. At the
  * level `processed` it first holds its acknowledgements, until then or until the attempt is over.
@@ -141,12 +166,17 @@ static void stop_holding(struct job *job)
 static void yield(struct job *job)
 {
     const struct daemon_record *record = job_daemon(job, "name");
-    const struct standby_record *heir =
-        record && job_require_settled(job, record) ? choose_heir(job, record) : NULL;
 
-    if (!heir)
+    if (!record || !job_require_settled(job, record))
         return;
     struct tenant *tenant = map_get(&job->control->tenants, record->origin);
+    if (tenant && tenant->starting && tenant->problem && job_flag(job, "accept_loss")) {
+        abandon_copies(job, record);
+        return;
+    }
+    const struct standby_record *heir = choose_heir(job, record);
+    if (!heir)
+        return;
     if (!tenant || !tenant->group || !record->is_armed) {
         job_fail(job, -EBUSY, "'%s' is moving or starting: try again", record->name);
         return;
@@ -158,7 +188,10 @@ static void yield(struct job *job)
         tenant->group->yields_at == record->revision ? tenant->group->yielders + 1 : 1;
     tenant->group->yields_at = record->revision;
     in_sync_reconcile(tenant, record);
-    job_order(job, order_about(ORDER_AWAIT, tenant->worker, &job->key), on_drained);
+    if (record->ack == ACK_PROCESSED)
+        job_order(job, order_about(ORDER_AWAIT, tenant->worker, &job->key), on_drained);
+    else
+        on_drained(job, NULL); /* even if its own journal is stuck */
 }
 
 void api_node_yield(struct job *job)

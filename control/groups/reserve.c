@@ -112,6 +112,7 @@ static void on_woken(struct order *order)
     if (is_current && order->error.code)
         reserve->woken_for = 0;
     if (order->error.code) {
+        job->worker_refused = true;
         job_refuse(job, &order->error);
         return;
     }

@@ -31,6 +31,6 @@ struct journal_disk {
     void (*list)(struct journal_disk *disk, struct buffer *names);
 };
 
-/* In a node's data folder. */
-struct journal_disk *folder_disk_open(const char *folder);
+/* A part, with a short name, of a node's data folder. */
+struct journal_disk *folder_disk_open(const char *folder, const char *part);
 void folder_disk_close(struct journal_disk *disk);

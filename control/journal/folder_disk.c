@@ -1,4 +1,4 @@
-/* Journals as plain files: FOLDER/v1/journals/ORIGIN.WORKER.NUMBER. */
+/* Journals as plain files: FOLDER/v1/PART/ORIGIN.WORKER.NUMBER. */
 #include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -136,12 +136,12 @@ static void list(struct journal_disk *disk, struct buffer *names)
         closedir(folder);
 }
 
-struct journal_disk *folder_disk_open(const char *path)
+struct journal_disk *folder_disk_open(const char *path, const char *part)
 {
     struct folder_disk *folder = NEW(struct folder_disk);
 
     folder->disk = (struct journal_disk){write_part, sync_file, cut, read_part, remove_file, list};
-    snprintf(folder->folder, sizeof(folder->folder), "%s/v1/journals", path);
+    snprintf(folder->folder, sizeof(folder->folder), "%s/v1/%s", path, part);
     return &folder->disk;
 }
 

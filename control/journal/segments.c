@@ -82,6 +82,12 @@ static void remove_before(struct segments *segments, uint64_t number)
     }
 }
 
+void segments_keep_last(struct segments *segments, uint64_t count)
+{
+    if (segments->last.number > count)
+        remove_before(segments, segments->last.number + 1 - count);
+}
+
 void segments_remove(struct segments *segments)
 {
     survey(segments);

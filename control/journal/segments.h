@@ -22,6 +22,7 @@ struct segments {
 
 /* Writes a REPORT_JOURNAL, and returns when it is durable. After a failure it may be repeated. */
 int segments_append(struct segments *segments, const struct order *block, struct error *error);
+void segments_keep_last(struct segments *segments, uint64_t count);
 void segments_remove(struct segments *segments);
 
 void segments_rewind(struct segments *segments);

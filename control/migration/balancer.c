@@ -9,16 +9,15 @@
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/presence.h"
 #include "control/cluster/seating.h"
+#include "control/meshos/meshos.h"
 #include "control/migration/migration.h"
 
 #define CANDIDATES_MAX 64
 #define WITH_BLOBS_MAX 256 /* daemons weighed in one round for their blobs alone */
 
 struct balancer {
-    struct control *control;
-    struct timer round;
-    bool measuring; /* a round waits for the workers */
-    bool moving;    /* from the decision on, which is well before the store has the intent */
+    bool measuring;     /* a round waits for the workers */
+    const char *reason; /* of the move that it has last asked MeshOS for */
     uint64_t knows_load_from;
     /* The nodes that last refused a move, so that the next best get their turn. */
     struct {
@@ -111,7 +110,8 @@ static void survey(struct control *control, const struct daemon_record *record, 
         const struct node_record *node = directory_node_named(
             &control->directory, json_string_value(json_object_get(item, "node")));
         if (!json_object_get(item, "score") || node == here ||
-            has_refused(control, node->node_id) ||
+            has_refused(control, node->node_id) || meshos_avoids(control, node->node_id) ||
+            state_maintenance(meshos_state(control), node->node_id) != MAINTENANCE_ACTIVE ||
             heartbeat_health(control, node->node_id) != HEALTH_HEALTHY)
             continue;
         weighing->sites[weighing->count] = describe_site(node, work, blobs);
@@ -127,37 +127,64 @@ static void on_moved(struct job *job, json_t *result, const struct error *error)
 {
     struct control *control = job->control;
     struct balancer *balancer = control->balancer;
+    struct job *action = job->argument;
+    struct tenant *tenant = tenant_at(control, &action->key);
 
-    balancer->moving = false;
-    if (!error)
+    if (!error) {
+        job_reply(action, json_object());
         return;
+    }
     log_warning("the policy's move did not happen: %s", error->text);
-    const struct node_record *target =
-        directory_node_named(&control->directory, job_text(job, "to"));
-    struct tenant *tenant = tenant_at(control, &job->key);
-    if (!tenant || !target || (error->code != -EBUSY && error->code != -ENOSPC))
-        return;
-    size_t slot = balancer->refusal_count++ % ARRAY_LENGTH(balancer->refusals);
-    balancer->refusals[slot].node_id = target->node_id;
-    balancer->refusals[slot].until = tenant->restless_from;
-    tenant->restless_from = 0;
+    if (tenant && (error->code == -EBUSY || error->code == -ENOSPC)) {
+        size_t slot = balancer->refusal_count++ % ARRAY_LENGTH(balancer->refusals);
+        balancer->refusals[slot].node_id = action->node_id;
+        balancer->refusals[slot].until = tenant->restless_from;
+        tenant->restless_from = 0;
+    }
+    job_refuse(action, error);
 }
 
-static void move(struct tenant *tenant, const char *name, const char *to,
-                 enum mesh_move_reason reason)
+void balancer_move(struct job *action, uint64_t node_id)
 {
-    const char *why = reason == MESH_MOVE_LOCALITY      ? "locality"
-                      : reason == MESH_MOVE_MAINTENANCE ? "maintenance"
-                                                        : "load_balancing";
-    struct job *job =
-        job_create_own(tenant->control,
-                       json_pack("{ss ss ss}", "name", name, "to", to, "reason", why), NULL, NULL);
+    struct control *control = action->control;
+    const char *name = directory_daemon(&control->directory, action->key.origin)->name;
+    const struct node_record *to = directory_node(&control->directory, node_id);
 
-    log_info("moving '%s' to '%s', for %s", name, to, why);
-    tenant_cool_down(tenant);
-    tenant->control->balancer->moving = true;
+    if (!to) {
+        job_fail(action, -ENOENT, "its target has left the cluster");
+        return;
+    }
+    struct job *job = job_create_own(
+        control,
+        json_pack("{ss ss ss}", "name", name, "to", to->name, "reason", control->balancer->reason),
+        NULL, action);
+    log_info("moving '%s' to '%s', for %s", name, to->name, control->balancer->reason);
+    action->node_id = node_id;
     job->ended = on_moved;
     orchestration_start(job);
+}
+
+static void wish_move(struct tenant *tenant, const char *to, enum mesh_move_reason reason)
+{
+    struct control *control = tenant->control;
+
+    control->balancer->reason = reason == MESH_MOVE_LOCALITY      ? "locality"
+                                : reason == MESH_MOVE_MAINTENANCE ? "maintenance"
+                                                                  : "load_balancing";
+    tenant_cool_down(tenant);
+    meshos_publish(control->meshos,
+                   (struct event){EVENT_MOVE_WISHED, .subject = tenant->origin,
+                                  .other = directory_node_named(&control->directory, to)->node_id});
+}
+
+void balancer_forget(struct control *control, uint64_t node_id)
+{
+    for (size_t i = 0; i < ARRAY_LENGTH(control->balancer->refusals); i++)
+        if (control->balancer->refusals[i].node_id == node_id)
+            control->balancer->refusals[i].until = 0;
+    MAP_FOREACH(struct tenant, tenant, &control->tenants)
+        if (node_id == control->node_id)
+            tenant->restless_from = 0;
 }
 
 /* Says whether it started a move. */
@@ -168,7 +195,7 @@ static bool weigh(struct control *control, struct tenant *tenant, double share)
     enum mesh_move_reason reason = MESH_MOVE_LOAD_BALANCING;
     struct weighing weighing = {.count = 0};
 
-    if (!record || record->pinned || record->move.id || tenant->starting ||
+    if (!record || record->pinned || record->move.id || record->is_stopping || tenant->starting ||
         control_now(control) < tenant->restless_from ||
         !directory_owner(&control->directory, record))
         return false;
@@ -181,7 +208,7 @@ static bool weigh(struct control *control, struct tenant *tenant, double share)
         return false;
     for (size_t i = 0; i < weighing.count; i++) {
         if (choice == &weighing.sites[i]) {
-            move(tenant, record->name, choice->node, reason);
+            wish_move(tenant, choice->node, reason);
             return true;
         }
     }
@@ -229,46 +256,32 @@ static void on_loads(struct job *job, struct order *order)
         job_order(job, order_create(ORDER_BUSIEST, order->worker + 1), on_loads);
         return;
     }
-    if (control->store->available && !control->balancer->moving && TAILQ_EMPTY(&control->outgoings))
+    if (control->store->available && !meshos_state(control)->wish.daemon &&
+        !meshos_is_away(control, control->node_id) && TAILQ_EMPTY(&control->outgoings))
         decide(control, job->state);
     control->balancer->measuring = false;
     job_drop(job);
 }
 
-static void on_round(struct timer *timer);
-
 /* The interval varies a little, so that nodes which started together do not decide together. */
-static void schedule_round(struct control *control)
+uint64_t balancer_round(struct control *control)
 {
     uint64_t interval = control->config->migration->interval_ms * MILLISECOND;
 
-    control_after(control, &control->balancer->round,
-                  interval - interval / 20 + random_id() % (interval / 10), on_round);
-}
-
-static void on_round(struct timer *timer)
-{
-    struct control *control = CONTAINER_OF(timer, struct balancer, round)->control;
-
-    schedule_round(control);
-    if (control->balancer->measuring)
-        return;
-    control->balancer->measuring = true;
-    struct job *job = job_create_with_buffer(control);
-    job_order(job, order_create(ORDER_BUSIEST, 0), on_loads);
+    if (!control->balancer->measuring) {
+        control->balancer->measuring = true;
+        job_order(job_create_with_buffer(control), order_create(ORDER_BUSIEST, 0), on_loads);
+    }
+    return interval - interval / 20 + random_id() % (interval / 10);
 }
 
 void balancer_start(struct control *control)
 {
     control->balancer = NEW(struct balancer);
-    control->balancer->control = control;
-    schedule_round(control);
 }
 
 void balancer_free(struct control *control)
 {
-    if (control->balancer)
-        timer_stop(&control->timers, &control->balancer->round);
     free(control->balancer);
     control->balancer = NULL;
 }

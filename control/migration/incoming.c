@@ -2,6 +2,7 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/blobs/luggage.h"
+#include "control/meshos/meshos.h"
 #include "control/migration/migration.h"
 #include "control/migration/policies.h"
 #include "dataplane/transport/json_fields.h"
@@ -124,6 +125,8 @@ static int admit(struct job *job, const struct daemon_record *record, struct inc
         !identity_unseal(&incoming->identity, &control->config->credentials->identity, sealed) ||
         memcmp(incoming->identity.public_key, record->public_key, PUBLIC_KEY_SIZE) != 0)
         return FAIL(error, -EACCES, "the source did not send the daemon's key");
+    if (meshos_is_away(control, control->node_id))
+        return FAIL(error, -EBUSY, "it is in maintenance");
     if (map_get(&control->incomings, record->origin))
         return FAIL(error, -EBUSY, "it has accepted this move already");
     if (control->incomings.count >= control->config->migration->max_incoming)

@@ -82,6 +82,12 @@ job_step api_migrations, api_node_migrations;
 /* balancer.c */
 void balancer_start(struct control *control);
 void balancer_free(struct control *control);
+/* A chore of MeshOS's: gives the time until the next. */
+uint64_t balancer_round(struct control *control);
+/* The action that follows a wish of the policy's. */
+void balancer_move(struct job *action, uint64_t node_id);
+/* Drops the cooldowns that keep daemons on that node, or off it. */
+void balancer_forget(struct control *control, uint64_t node_id);
 /* A daemon has come or gone, so for a while the announced load is not this node's. */
 void balancer_on_moved(struct control *control);
 bool balancer_knows_load(const struct control *control);

@@ -3,6 +3,7 @@
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/cluster/peers.h"
+#include "control/journal/journal.h"
 #include "control/lifecycle/lifecycle.h"
 #include "control/migration/migration.h"
 #include "dataplane/transport/json_fields.h"
@@ -199,6 +200,14 @@ static void on_target_answered(void *argument, json_t *result, const struct erro
 
     if (outgoing->state != OUTGOING_ASKING)
         return;
+    const char *stuck = outgoing->tenant ? journal_problem(control, outgoing->tenant->origin,
+                                                           outgoing->tenant->worker)
+                                         : NULL;
+    if (stuck) {
+        error_format(&failure, -EIO, "%s. With a standby, `meshctl promote` gets it away", stuck);
+        abort_move(outgoing, &failure);
+        return;
+    }
     if (error || !node) {
         error_format(&failure, error ? error->code : -ENOTCONN, "the target did not accept it: %s",
                      error ? error->text : "it has restarted");

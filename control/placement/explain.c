@@ -74,3 +74,29 @@ json_t *fleet_explain(struct fleet *fleet, const struct placement_request *reque
     reckoning_close(reckoning);
     return rows;
 }
+
+struct node_scores fleet_score(struct fleet *fleet, const struct placement_request *request)
+{
+    struct node_scores scores = {0};
+    struct reckoning *reckoning = NULL;
+    struct ranking ranking;
+    struct error error;
+
+    if (reckoning_open(fleet, request, &reckoning, &error) < 0)
+        return scores;
+    reckoning_gather(reckoning, NULL);
+    scores.values = heap_zeroed((reckoning->count + 1) * sizeof(*scores.values));
+    for (size_t i = 0; i < reckoning->count; i++) {
+        score_candidate(reckoning, &reckoning->candidates[i], &ranking);
+        scores.values[i] = ranking.score.total;
+        map_put(&scores.by_node, reckoning->candidates[i].member->node_id, &scores.values[i]);
+    }
+    reckoning_close(reckoning);
+    return scores;
+}
+
+void node_scores_free(struct node_scores *scores)
+{
+    map_free(&scores->by_node);
+    free(scores->values);
+}

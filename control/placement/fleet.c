@@ -6,6 +6,9 @@
 #include "control/placement/match.h"
 #include "control/placement/roster.h"
 
+/* That a score starts short by. It leaves a node that is otherwise good above the usual floor. */
+#define RAMP_PERCENT 40
+
 struct spread_group {
     struct map tallies; /* by slot, which a node keeps for as long as it has daemons */
 };
@@ -94,7 +97,7 @@ void fleet_remove(struct fleet *fleet, uint64_t node_id)
         return;
     announcement_adopt(fleet, member, NULL);
     member->name[0] = '\0';
-    member->health = HEALTH_HEALTHY;
+    member->health = member->measured_health = HEALTH_HEALTHY;
     member->rtt = 0;
     drop_if_unused(fleet, member);
 }
@@ -104,9 +107,26 @@ void fleet_set_health(struct fleet *fleet, uint64_t node_id, enum health health,
     struct member *member = map_get(&fleet->by_id, node_id);
 
     if (member && member->name[0]) {
-        member->health = health;
+        member->measured_health = health;
+        member->health = MAX(health, member->is_avoided ? HEALTH_DEGRADED : HEALTH_HEALTHY);
         member->rtt = rtt;
     }
+}
+
+bool fleet_set_welcome(struct fleet *fleet, uint64_t node_id, const struct welcome *welcome)
+{
+    struct member *member = map_get(&fleet->by_id, node_id);
+
+    if (!member)
+        return false;
+    bool differs = member->is_cordoned != welcome->is_cordoned ||
+                   member->is_away != welcome->is_away || member->is_avoided != welcome->is_avoided;
+    member->is_cordoned = welcome->is_cordoned;
+    member->is_away = welcome->is_away;
+    member->is_avoided = welcome->is_avoided;
+    member->held_back = (uint8_t)(RAMP_PERCENT * (1 - welcome->ramp));
+    fleet_set_health(fleet, node_id, member->measured_health, member->rtt);
+    return differs;
 }
 
 /* Two groups that shared a hash would only keep apart from each other too. */

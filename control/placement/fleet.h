@@ -8,6 +8,7 @@
 
 #include "common/bounds.h"
 #include "common/failure.h"
+#include "common/map.h"
 #include "common/options.h"
 
 #define WORKER_ANY (-1)
@@ -41,6 +42,16 @@ int fleet_put(struct fleet *fleet, uint64_t node_id, const char *name, json_t *a
 void fleet_remove(struct fleet *fleet, uint64_t node_id);
 /* `rtt` is from this node, or 0 if it is not known. */
 void fleet_set_health(struct fleet *fleet, uint64_t node_id, enum health health, uint64_t rtt);
+/* What MeshOS holds against a node. */
+struct welcome {
+    bool is_cordoned; /* it keeps its daemons, and gets no others */
+    bool is_away;     /* in maintenance, so it does not even get its own back */
+    bool is_avoided;  /* it counts as degraded */
+    double ramp;      /* from 0, just after maintenance, to 1 */
+};
+
+/* Says whether anything but the ramp has changed. */
+bool fleet_set_welcome(struct fleet *fleet, uint64_t node_id, const struct welcome *welcome);
 /* A daemon of that spread group has come (+1) or gone (-1). The node need not be known yet. */
 void fleet_count(struct fleet *fleet, uint64_t node_id, unsigned worker, const char *group,
                  int change);
@@ -84,6 +95,15 @@ int fleet_place(struct fleet *fleet, const struct placement_request *request,
  *     "proximity", "filter"}, or {"node", "ruled_out": why}]
  */
 json_t *fleet_explain(struct fleet *fleet, const struct placement_request *request, size_t limit);
+
+/* The totals alone, from 0 to 1, of the nodes that nothing rules out. */
+struct node_scores {
+    struct map by_node; /* of double */
+    double *values;
+};
+
+struct node_scores fleet_score(struct fleet *fleet, const struct placement_request *request);
+void node_scores_free(struct node_scores *scores);
 
 /* The names of the nodes that are up and meet a predicate, in order, or NULL if it is malformed. */
 json_t *fleet_query(struct fleet *fleet, const char *predicate, struct error *error);

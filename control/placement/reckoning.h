@@ -20,6 +20,8 @@ enum veto {
     VETO_WORKER,
     VETO_HOME,
     VETO_TAKEN,
+    VETO_AWAY,
+    VETO_CORDONED,
     VETO_FULL,
     VETO_FILTER,
     VETO_NONE,

@@ -16,10 +16,15 @@ struct member {
     uint64_t rtt;
     uint32_t slot;
     enum health health;
-    unsigned workers;     /* 0 while the node is down */
-    uint8_t busy;         /* the mean of its workers, in percent */
-    uint8_t scarce;       /* the scarce resources that it has, as a set */
-    uint16_t near;        /* during a placement, the daemon's neighbours on this node */
+    unsigned workers; /* 0 while the node is down */
+    uint8_t busy;     /* the mean of its workers, in percent */
+    uint8_t scarce;   /* the scarce resources that it has, as a set */
+    uint16_t near;    /* during a placement, the daemon's neighbours on this node */
+    bool is_cordoned;
+    bool is_away;
+    bool is_avoided;
+    uint8_t held_back; /* the percent of its score that it lacks, while it recovers */
+    enum health measured_health;
     char name[NAME_SIZE]; /* empty if only fleet_count() has heard of it */
 
     struct capabilities capabilities;

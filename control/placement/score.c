@@ -101,6 +101,8 @@ void score_candidate(struct reckoning *reckoning, const struct candidate *candid
     score->proximity = reckoning->request.near_count ? proximity_of(reckoning, member) : 0;
     score->filter = candidate->verdict * (1.0 / MESH_SCORE_MAX);
     score->total = weigh(&reckoning->weights, score);
+    if (UNLIKELY(member->held_back))
+        score->total *= 1 - member->held_back / 100.0;
     if (reckoning->fleet->options->proximity)
         for (uint64_t rtt = member->rtt; rtt >= RTT_FLOOR; rtt /= 4)
             ranking->rtt_band++;

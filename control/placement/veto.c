@@ -69,6 +69,10 @@ enum veto veto_find(struct reckoning *reckoning, const struct member *member, in
     for (size_t i = 0; i < request->excluded_count; i++)
         if (request->excluded[i] == member->node_id)
             return VETO_TAKEN;
+    if (member->is_away)
+        return VETO_AWAY;
+    if (!home && member->is_cordoned)
+        return VETO_CORDONED;
     if (!home && member->daemons >= member->max_daemons)
         return VETO_FULL;
     *verdict = reckoning->filter ? ask_filter(reckoning, member) : 0;
@@ -145,6 +149,13 @@ int veto_describe(struct reckoning *reckoning, const struct member *member, stru
                     request->home_worker);
     case VETO_TAKEN:
         return FAIL(error, -EEXIST, "node '%s' has another member of the group", name);
+    case VETO_AWAY:
+        return FAIL(error, -EBUSY,
+                    "node '%s' is in maintenance: `meshctl maintenance exit %s` ends that", name,
+                    name);
+    case VETO_CORDONED:
+        return FAIL(error, -EBUSY, "node '%s' is cordoned: `meshctl uncordon %s` ends that", name,
+                    name);
     case VETO_FULL:
         return FAIL(error, -ENOSPC, "node '%s' is at its max_daemons", name);
     case VETO_FILTER:

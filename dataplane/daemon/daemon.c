@@ -1,5 +1,6 @@
 #include "dataplane/daemon/daemon.h"
 
+#include <signal.h>
 #include <stdio.h>
 
 #include "common/guard.h"
@@ -77,12 +78,37 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
     return daemon;
 }
 
+static int call_destroy(struct daemon *daemon, void *argument)
+{
+    daemon->spec.kind->destroy(daemon->state);
+    return 0;
+}
+
+int daemon_renew_kind(struct daemon *daemon)
+{
+    const struct mesh_kind *kind = daemon->spec.kind;
+    struct managed *managed = daemon->managed;
+
+    if (kind->destroy && daemon_call(daemon, call_destroy, NULL) < 0)
+        return -EFAULT;
+    daemon->state = NULL;
+    daemon->managed = NULL; /* what create() writes gives way to what was restored */
+    daemon->in_create = true;
+    int status = kind->create ? daemon_call(daemon, call_create, NULL) : 0;
+    daemon->in_create = false;
+    managed_destroy(daemon->managed);
+    daemon->managed = managed;
+    if (status < 0)
+        daemon->crash.signal = daemon->crash.signal ?: SIGABRT; /* it has no state to destroy */
+    return status;
+}
+
 void daemon_destroy(struct daemon *daemon)
 {
     if (!daemon)
         return;
     if (daemon->spec.kind->destroy && !daemon->crash.signal)
-        daemon->spec.kind->destroy(daemon->state);
+        daemon_call(daemon, call_destroy, NULL);
     release(daemon);
 }
 

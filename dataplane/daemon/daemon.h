@@ -28,6 +28,18 @@ struct producer {
     TAILQ_ENTRY(producer) idle_link;
 };
 
+/* What a daemon has heard the start of, and not yet the end. */
+enum told {
+    TOLD_DRAIN = 1,
+    TOLD_BACKPRESSURE = 2,
+};
+
+/* What a suspect's `producer` is: an edge numbers its events anew in each life of its upstream. */
+static inline uint64_t producer_suspect_id(const struct producer *producer)
+{
+    return producer->id + producer->upstream_life;
+}
+
 /* How a producer's events are taken. A replay takes all that the log has. */
 enum intake {
     INTAKE_ALL,
@@ -54,6 +66,7 @@ struct daemon {
     uint64_t events;
     uint64_t errors;
     uint64_t timers_fired;
+    unsigned told; /* a set of enum told */
     struct map producers;
 
     struct daemon_spec spec;
@@ -81,6 +94,8 @@ struct daemon {
 struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer *settings,
                              uint64_t seed, uint64_t wall, struct error *error);
 void daemon_destroy(struct daemon *daemon);
+/* Has the kind make its own state afresh, after a restore() that failed half way. */
+int daemon_renew_kind(struct daemon *daemon);
 /* Runs a function that calls the kind. A crash is a failure like any other. */
 int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument);
 /* Why the kind's last call gave `status`. */
@@ -100,6 +115,7 @@ static inline struct managed *daemon_managed(struct daemon *daemon)
 struct producer *daemon_admit(struct daemon *daemon, const struct producer *state);
 void daemon_forget(struct daemon *daemon, struct producer *producer);
 void daemon_fire(struct daemon *daemon, unsigned timer, uint64_t wall);
+void daemon_control(struct daemon *daemon, struct mesh_control *control, uint64_t wall);
 void daemon_skip_event(struct daemon *daemon, struct producer *producer);
 void daemon_skip_timer(struct daemon *daemon, unsigned timer);
 /* Tells followers of a lossless reader, or with no entry that it has gone. */

@@ -104,6 +104,7 @@ static void on_flow_request(void *owner, struct connection *connection, uint32_t
                resident->daemon->spec.life != request->life) {
         flow_refuse(connection, id, FLOW_END_UNKNOWN, NULL);
     } else if (resident->state == RESIDENT_FROZEN ||
+               (resident->quieting && !(request->flags & FLOW_SUBSCRIBE)) ||
                (resident->state == RESIDENT_WAITING &&
                 (!resident->ticket || resident->ticket != request->ticket))) {
         flow_refuse(connection, id, FLOW_END_BUSY, NULL);

@@ -23,6 +23,7 @@ struct host {
 
     struct counters counters;
     struct moment time; /* which the driver keeps current */
+    struct signals signals;
     struct lane lane;
     struct timers timers;
     struct map residents; /* by origin */

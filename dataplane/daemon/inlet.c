@@ -7,6 +7,7 @@
 #include "dataplane/daemon/protection.h"
 
 #define EXPIRIES_PER_TURN 256
+#define THROTTLED_CREDIT (FLOW_CREDIT / 16)
 
 struct inlet {
     struct flow flow;
@@ -106,12 +107,15 @@ static enum pressure pressure_on(const struct inlet *inlet)
 static void acknowledge(struct inlet *inlet, bool rewind)
 {
     struct flow *flow = &inlet->flow;
+    bool throttles = inlet->resident->host->signals.backpressure > 0;
 
     if (UNLIKELY(!inlet->greeted))
         return;
     if (pressure_on(inlet) == PRESSURE_NONE)
-        flow->credit = flow->bytes + FLOW_CREDIT;
-    flow_send_ack(flow, &(struct flow_ack){inlet->released, flow->credit, rewind});
+        flow->credit =
+            MAX(flow->credit, flow->bytes + (throttles ? THROTTLED_CREDIT : FLOW_CREDIT));
+    flow_send_ack(flow, &(struct flow_ack){inlet->released, flow->credit, .rewind = rewind,
+                                           .throttles = throttles});
 }
 
 static bool on_fill(struct flow *flow)

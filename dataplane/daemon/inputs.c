@@ -13,13 +13,15 @@ enum input_type {
     INPUT_FORGET,     /* producer */
     INPUT_SKIP_EVENT, /* producer */
     INPUT_SKIP_TIMER, /* timer */
-    INPUT_READER, /* reader, then its entry unless it has gone. The daemon itself is unchanged */
+    INPUT_READER,  /* reader, then its entry unless it has gone. The daemon itself is unchanged */
+    INPUT_CONTROL, /* its type, then u64 grace and u64 level */
     INPUT_MUTED_EVENTS, /* as INPUT_EVENTS */
 };
 
 /* Type, subject, time, and then the position and chain hash that the input led to. */
 #define INPUT_HEADER_SIZE 33
 
+#define LEVEL_STEPS 65536
 #define RETRY_TRIES 3
 #define PREVIEW_EVENTS 16
 #define PREVIEW_FROM_BYTES MIB /* of managed state. Less than that stays in the cache */
@@ -106,6 +108,46 @@ void daemon_fire(struct daemon *daemon, unsigned timer, uint64_t wall)
     record(daemon, INPUT_TIMER, timer, NULL, 0);
 }
 
+static int call_control(struct daemon *daemon, void *control)
+{
+    return daemon->spec.kind->on_control(&daemon->context, daemon->state, control);
+}
+
+void daemon_control(struct daemon *daemon, struct mesh_control *control, uint64_t wall)
+{
+    enum mesh_control_type type = control->type;
+    WRITER_ON_STACK(tail, 16);
+
+    /* The level travels as a fraction, so that a replay sees the same bits. */
+    uint64_t level = (uint64_t)(control->level * LEVEL_STEPS);
+    control->level = (double)level / LEVEL_STEPS;
+    control->size = sizeof(*control);
+    write_u64(&tail, control->grace_ms);
+    write_u64(&tail, level);
+    if (type == MESH_CONTROL_DRAIN_START || type == MESH_CONTROL_DRAIN_FINISH)
+        daemon->told ^= TOLD_DRAIN;
+    else if (type != MESH_CONTROL_SHUTDOWN)
+        daemon->told ^= TOLD_BACKPRESSURE;
+    begin_input(daemon, wall);
+    int status = daemon_call(daemon, call_control, control);
+    end_input(daemon);
+    if (daemon->crash.signal)
+        return;
+    if (status < 0)
+        count_error(daemon, status);
+    daemon->position++;
+    record(daemon, INPUT_CONTROL, type, tail.start, tail.length);
+}
+
+static void replay_control(struct daemon *daemon, uint64_t type, uint64_t time, struct reader *tail)
+{
+    struct mesh_control control = {.type = (enum mesh_control_type)type,
+                                   .grace_ms = read_u64(tail)};
+
+    control.level = (double)(read_u64(tail) % (LEVEL_STEPS + 1)) / LEVEL_STEPS;
+    daemon_control(daemon, &control, time);
+}
+
 void daemon_skip_event(struct daemon *daemon, struct producer *producer)
 {
     producer->position++;
@@ -186,7 +228,6 @@ static int process_on_probation(struct mesh_context *context, void *state,
 {
     struct daemon *daemon = CONTAINER_OF(context, struct daemon, context);
 
-    daemon->trail->producer = event->producer;
     daemon->trail->sequence = event->sequence;
     daemon->trail->origin = daemon->outputs.head.origin;
     int status = daemon->spec.kind->process(context, state, event);
@@ -255,7 +296,7 @@ static int process_events(struct daemon *daemon, void *argument)
 
 __attribute__((cold)) static void blame(struct daemon *daemon, const struct run *run)
 {
-    daemon->crash.producer = run->producer->id;
+    daemon->crash.producer = producer_suspect_id(run->producer);
     daemon->crash.sequence = daemon->in_preview ? run->previewed.sequence : run->event.sequence;
     if (daemon->trail)
         daemon->trail->origin = 0;
@@ -272,6 +313,8 @@ int daemon_process(struct daemon *daemon, struct producer *producer, struct read
                   .origin = producer->upstream},
     };
 
+    if (UNLIKELY(daemon->trail))
+        daemon->trail->producer = producer_suspect_id(producer);
     begin_input(daemon, wall);
     int status = daemon_call(daemon, process_events, &run);
     end_input(daemon);
@@ -305,6 +348,8 @@ static int apply(struct daemon *daemon, enum input_type type, uint64_t subject, 
         daemon_forget(daemon, producer);
     else if (type == INPUT_SKIP_EVENT && producer)
         daemon_skip_event(daemon, producer);
+    else if (type == INPUT_CONTROL && daemon->spec.kind->on_control)
+        replay_control(daemon, subject, time, tail);
     else if (type == INPUT_READER)
         note_reader(&daemon->readers, subject, tail);
     else if (type != INPUT_ADMIT || !producer_read(tail, daemon))

@@ -41,8 +41,12 @@ void inspect_chain(struct daemon *daemon, struct order *order)
 {
     struct event_log *outputs = &daemon->outputs;
     uint64_t oldest = event_log_oldest(outputs);
-    uint64_t from = order->range.from = order->range.from ?: oldest;
     uint64_t to = order->range.to = order->range.to ?: outputs->head.sequence;
+    /* The oldest outputs of a ring that is filling up may be gone before they can be read. */
+    bool is_filling = 2 * event_log_size(outputs) > daemon->spec.ring_bytes && to > oldest;
+    uint64_t from = order->range.from = order->range.from
+                                            ?: is_filling ? to - (to - oldest) / 4
+                                                          : oldest;
 
     if (from < oldest || to > outputs->head.sequence || from > to + 1) {
         error_format(&order->error, -ENOENT,

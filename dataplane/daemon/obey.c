@@ -12,6 +12,7 @@
 #include "dataplane/daemon/protection.h"
 #include "dataplane/daemon/scribe.h"
 #include "dataplane/daemon/standby.h"
+#include "dataplane/daemon/supervised.h"
 
 static void set_route(struct host *host, const struct order *order)
 {
@@ -62,6 +63,12 @@ static bool obey_for_daemon(struct host *host, struct order *order)
         break;
     case ORDER_PROTECT:
         protection_obey(resident->protection, order);
+        break;
+    case ORDER_QUIET:
+        supervised_quiet(resident, order);
+        return true;
+    case ORDER_RESUME:
+        supervised_resume(resident);
         break;
     case ORDER_AWAIT:
         break;
@@ -135,6 +142,12 @@ void host_obey(struct host *host, struct order *order)
         break;
     case ORDER_BUSIEST:
         inspect_busiest(host, order);
+        break;
+    case ORDER_SIGNALS:
+        supervised_take_signals(host, &order->signals);
+        break;
+    case ORDER_VITALS:
+        supervised_probe(host, order);
         break;
     case ORDER_RESTORE:
         revival_feed(host, order);

@@ -75,7 +75,8 @@ static const struct suspect *find(const struct resident *resident, uint64_t prod
 size_t poison_clear_bytes(const struct resident *resident, const struct producer *producer,
                           struct reader records)
 {
-    const struct suspect *suspect = find(resident, producer->id, producer->position + 1);
+    const struct suspect *suspect =
+        find(resident, producer_suspect_id(producer), producer->position + 1);
     size_t all = records.left;
     size_t length;
 
@@ -91,8 +92,8 @@ void poison_skip_event(struct resident *resident, struct producer *producer, str
     size_t length;
     const uint8_t *data = record_read(records, &length);
 
-    report_poison(resident, find(resident, producer->id, producer->position + 1), data,
-                  data ? length : 0, NULL);
+    report_poison(resident, find(resident, producer_suspect_id(producer), producer->position + 1),
+                  data, data ? length : 0, NULL);
     resident->host->counters.events_set_aside++;
     daemon_skip_event(resident->daemon, producer);
 }

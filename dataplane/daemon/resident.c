@@ -7,6 +7,7 @@
 #include "dataplane/daemon/outlet.h"
 #include "dataplane/daemon/poison.h"
 #include "dataplane/daemon/protection.h"
+#include "dataplane/daemon/supervised.h"
 
 /* What a ring may hold beyond its size, so that events sent on credit are seldom refused. */
 #define RING_OVERDRAFT (4 * MIB)
@@ -39,6 +40,7 @@ void resident_destroy(struct resident *resident)
 {
     struct host *host = resident->host;
 
+    supervised_resume(resident);
     departure_discard(resident);
     checkpoint_discard(resident);
     resident_dismiss(resident, NULL);
@@ -166,6 +168,8 @@ void resident_settle(struct resident *resident)
 {
     struct daemon *daemon = resident->daemon;
 
+    if (UNLIKELY(daemon->spec.kind->on_control))
+        supervised_review(resident);
     /* Before the lane's turn, so nothing that the kind did in its last call ever leaves. */
     if (UNLIKELY(daemon->crash.signal)) {
         poison_on_crash(resident);

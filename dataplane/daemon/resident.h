@@ -47,6 +47,7 @@ struct resident {
     uint64_t released;       /* the place up to which the outputs may be read */
     struct buffer set_aside; /* of struct suspect */
     uint64_t probation_ends;
+    struct quieting *quieting; /* while it takes no events, since it is being stopped */
     struct departure *departure;
     struct snapshot *checkpoint; /* that the control core is reading */
     uint64_t checkpoint_id;

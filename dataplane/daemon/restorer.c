@@ -220,6 +220,7 @@ int restorer_conclude(struct restorer *restorer, struct error *error)
         return FAIL(error, -EIO, "its restore() failed: %s", daemon_failure(daemon, status));
     /* Last, so that what create() and restore() did with timers and random numbers is undone. */
     memcpy(daemon->timers, restorer->head.timers, sizeof(daemon->timers));
+    daemon->told = restorer->head.told;
     if (!is_adopting(restorer))
         take_history(daemon, &restorer->head);
     return 0;

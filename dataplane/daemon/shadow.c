@@ -214,10 +214,14 @@ int shadow_wake(struct shadow *shadow, struct error *error)
     if (status != 0)
         return status;
     if (!shadow->waking) {
-        shadow->waking = true;
+        struct daemon *daemon = shadow->copy.daemon;
         shadow_abandon_sync(shadow);
         shadow->cursor = event_log_seek(&shadow->log, shadow->record + 1);
         status = restorer_conclude(&shadow->copy, error);
+        /* Nothing has been replayed, and this may be the only copy. */
+        if (status < 0 && !daemon->crash.signal && daemon_renew_kind(daemon) == 0)
+            return FAIL(error, -EINTR, "%s", error->text);
+        shadow->waking = true;
     }
     for (unsigned i = 0; status == 0 && i < REPLAY_BATCHES; i++) {
         if (!event_log_next(&shadow->log, &shadow->cursor, &batch))

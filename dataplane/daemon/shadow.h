@@ -44,7 +44,8 @@ void shadow_abandon_sync(struct shadow *shadow);
 
 /* Each does a bounded part, and gives 1 while there is more. After a failure it holds nothing. */
 int shadow_absorb(struct shadow *shadow, struct error *error);
-/* Restores the kind's own state and replays the log. It takes no entry afterwards. */
+/* Restores the kind's own state and replays the log. It takes no entry afterwards.
+ * -EINTR says that restore() has failed, and that it is as it was. */
 int shadow_wake(struct shadow *shadow, struct error *error);
 
 static inline bool shadow_is_current(const struct shadow *shadow)

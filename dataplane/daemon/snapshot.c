@@ -66,6 +66,7 @@ static void write_head(struct snapshot *snapshot, uint64_t ring_size)
     const struct daemon *daemon = snapshot->daemon;
     struct snapshot_head head = {
         .scope = snapshot->scope,
+        .told = daemon->told,
         .chain = daemon->outputs.head,
         .horizon = daemon->outputs.horizon,
         .life_start = daemon->life_start,

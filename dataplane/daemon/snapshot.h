@@ -81,6 +81,7 @@ static inline size_t snapshot_backlog(const struct snapshot *snapshot)
 /* What a snapshot's head says. */
 struct snapshot_head {
     enum snapshot_scope scope;
+    unsigned told;
     struct chain chain;
     uint64_t horizon;
     uint64_t life_start;

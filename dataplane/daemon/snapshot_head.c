@@ -11,7 +11,8 @@
 void snapshot_head_write(struct writer *writer, const struct snapshot_head *head)
 {
     write_u32(writer, SNAPSHOT_VERSION);
-    write_u32(writer, head->scope);
+    write_u16(writer, (uint16_t)head->scope);
+    write_u16(writer, (uint16_t)head->told);
 #define X(field) write_u64(writer, head->field);
     HEAD_FIELDS(X)
 #undef X
@@ -23,7 +24,8 @@ uint32_t snapshot_head_read(struct reader *reader, struct snapshot_head *head)
 {
     uint32_t version = read_u32(reader);
 
-    head->scope = (enum snapshot_scope)read_u32(reader);
+    head->scope = (enum snapshot_scope)read_u16(reader);
+    head->told = read_u16(reader);
 #define X(field) head->field = read_u64(reader);
     HEAD_FIELDS(X)
 #undef X

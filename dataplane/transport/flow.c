@@ -92,7 +92,7 @@ void flow_send_ack(struct flow *flow, const struct flow_ack *ack)
     write_u32(&message, flow->id);
     write_u64(&message, ack->position);
     write_u64(&message, ack->credit);
-    write_u8(&message, ack->rewind);
+    write_u8(&message, (uint8_t)(ack->rewind | ack->throttles << 1));
     send_message(flow->connection, FLOW_ACK, &message);
 }
 
@@ -195,7 +195,9 @@ static int on_ack(struct flow *flow, struct reader *body)
 
     ack.position = read_u64(body);
     ack.credit = read_u64(body);
-    ack.rewind = read_u8(body) & 1;
+    uint8_t flags = read_u8(body);
+    ack.rewind = flags & 1;
+    ack.throttles = flags & 2;
     if (body->failed || !flow->handlers->ack)
         return -EPROTO;
     flow->credit = MAX(flow->credit, ack.credit);

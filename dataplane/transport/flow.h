@@ -45,6 +45,7 @@ struct flow_ack {
     uint64_t position; /* the last sequence taken */
     uint64_t credit;   /* a batch may start while fewer bytes than this were sent on the flow */
     bool rewind;       /* send from `position + 1`, whatever has been sent already */
+    bool throttles;    /* the daemon's node is under backpressure */
 };
 
 enum flow_end {

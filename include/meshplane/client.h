@@ -79,6 +79,8 @@ MESH_EXPORT int mesh_publish_keyed(struct mesh_producer *producer, const void *k
 MESH_EXPORT int mesh_flush(struct mesh_producer *producer, int timeout_ms);
 /* How many of the producer's events are acknowledged, from its first on without a break. */
 MESH_EXPORT uint64_t mesh_acknowledged(const struct mesh_producer *producer);
+/* 1 while the daemon's node is overworked and gives less credit, so what can wait should. */
+MESH_EXPORT int mesh_throttled(const struct mesh_producer *producer);
 
 /* Hold the daemon back rather than miss an output. */
 #define MESH_LOSSLESS 0x1u

@@ -65,6 +65,32 @@ struct mesh_cursor {
     uint64_t place[2];
 };
 
+enum mesh_health {
+    MESH_HEALTHY,
+    MESH_DEGRADED,
+    MESH_UNHEALTHY,
+};
+
+/* Later releases may add types, which a kind should ignore. */
+enum mesh_control_type {
+    /*
+     * It is being stopped, and gets no more events. That happens once it has no timer set and its
+     * outputs have been read, or else after `grace_ms`.
+     */
+    MESH_CONTROL_SHUTDOWN = 1,
+    MESH_CONTROL_DRAIN_START,     /* it will be moved within `grace_ms`, which may be UINT64_MAX */
+    MESH_CONTROL_DRAIN_FINISH,    /* it has moved, or the drain is over */
+    MESH_CONTROL_BACKPRESSURE_ON, /* its node is overworked, by a `level` of up to 1 */
+    MESH_CONTROL_BACKPRESSURE_OFF,
+};
+
+struct mesh_control {
+    size_t size;
+    enum mesh_control_type type;
+    uint64_t grace_ms;
+    double level;
+};
+
 struct mesh_kind {
     size_t size;
     uint32_t abi;
@@ -96,6 +122,17 @@ struct mesh_kind {
      * be skipped or repeated, so it can change nothing.
      */
     void (*preview)(struct mesh_context *context, const struct mesh_event *event);
+
+    /*
+     * Optional, and asked about twice a second. They are no inputs, so they can change nothing.
+     * health() may set a reason, which is copied. Saturation runs from 0, for idle, to 1.
+     */
+    enum mesh_health (*health)(struct mesh_context *context, const void *state,
+                               const char **reason);
+    double (*saturation)(struct mesh_context *context, const void *state);
+    /* Optional. It is an input like an event, so it may emit, write state and set timers. */
+    int (*on_control)(struct mesh_context *context, void *state,
+                      const struct mesh_control *control);
 
     /*
      * Optional, with MESH_KIND_READS_BLOBS. It runs before create(), on a thread that may block and
@@ -137,7 +174,8 @@ struct mesh_runtime {
 
 /*
  * Adds an output to the daemon's chain. Fails with -EMSGSIZE past MESH_OUTPUT_MAX, -ENOBUFS past
- * MESH_EMIT_BUDGET or the limit of a feedback edge, and -EPERM outside process() and on_timer().
+ * MESH_EMIT_BUDGET or the limit of a feedback edge, and -EPERM outside process(), on_timer() and
+ * on_control().
  */
 static inline int mesh_emit(struct mesh_context *context, const void *data, size_t length)
 {
@@ -216,7 +254,7 @@ static inline int mesh_fail(struct mesh_context *context, int code, const char *
 
 /*
  * Managed state is a map of bytes to bytes that the runtime owns, saves and moves, without stopping
- * the daemon however large it is. It may be written in create(), process() and on_timer(), and
+ * the daemon however large it is. It may be written in create() and by any input, and
  * elsewhere that gives -EPERM. A write fails with -ENOSPC at the daemon's memory limit, and with
  * -EMSGSIZE past MESH_STATE_KEY_MAX or MESH_STATE_VALUE_MAX.
  *

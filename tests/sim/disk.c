@@ -102,6 +102,7 @@ void disk_init(struct disk *disk, struct process *waiter)
     TAILQ_INIT(&disk->files);
     TAILQ_INIT(&disk->requests);
     journal_files_init(&disk->journals);
+    journal_files_init(&disk->actions);
     disk->waiter = waiter;
 }
 
@@ -146,7 +147,7 @@ void disk_collect(struct disk *disk)
 
 void disk_crash(struct disk *disk)
 {
-    disk->journals.calls_left = (unsigned)draw(1, 6);
+    disk->journals.calls_left = disk->actions.calls_left = (unsigned)draw(1, 6);
     TAILQ_FOREACH_MUTABLE(request, &disk->requests, link) {
         if (timer_is_running(&request->timer) && request->timer.fired == on_begun && chance(70))
             request->work(request->argument);
@@ -154,6 +155,7 @@ void disk_crash(struct disk *disk)
         free(request);
     }
     journal_files_lose_power(&disk->journals);
+    journal_files_lose_power(&disk->actions);
     TAILQ_INIT(&disk->requests);
     TAILQ_FOREACH_MUTABLE(file, &disk->files, link)
         if (file->draft)
@@ -173,6 +175,7 @@ bool disk_has_drafts(const struct disk *disk)
 void disk_free(struct disk *disk)
 {
     journal_files_free(&disk->journals);
+    journal_files_free(&disk->actions);
     TAILQ_FOREACH_MUTABLE(file, &disk->files, link)
         erase(&disk->shelf, file);
 }

@@ -7,6 +7,7 @@
 struct disk {
     struct shelf shelf;
     struct journal_files journals;
+    struct journal_files actions;
     TAILQ_HEAD(, disk_file) files;
     TAILQ_HEAD(, disk_request) requests;
     struct process *waiter; /* is woken when a request has finished */

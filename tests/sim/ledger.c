@@ -27,6 +27,7 @@ struct ledger {
     struct account clients[LEDGER_PRODUCERS];
     struct account edge;
     uint64_t upstream_life;
+    bool is_under[2]; /* backpressure, and a drain */
     uint8_t ballast[BALLAST_SIZE];
 };
 
@@ -154,6 +155,23 @@ static int on_timer(struct mesh_context *context, void *state, unsigned timer)
     return emit(context, state, (struct ledger_output){.producer = NO_PRODUCER}, PADDING_MAX);
 }
 
+static int on_control(struct mesh_context *context, void *state, const struct mesh_control *control)
+{
+    struct ledger *ledger = state;
+    bool is_drain =
+        control->type == MESH_CONTROL_DRAIN_START || control->type == MESH_CONTROL_DRAIN_FINISH;
+    bool starts =
+        control->type == MESH_CONTROL_DRAIN_START || control->type == MESH_CONTROL_BACKPRESSURE_ON;
+
+    if (control->type == MESH_CONTROL_SHUTDOWN)
+        return mesh_timer_cancel(context, 0);
+    if (ledger->is_under[is_drain] == starts)
+        violation("a daemon heard the start, or the end, of something twice");
+    ledger->is_under[is_drain] = starts;
+    ledger->digest += control->grace_ms + (uint64_t)(1000 * control->level);
+    return emit(context, state, (struct ledger_output){.producer = NO_PRODUCER}, PADDING_MAX);
+}
+
 static int snapshot(struct mesh_context *context, const void *state)
 {
     return mesh_save(context, state, sizeof(struct ledger));
@@ -178,11 +196,11 @@ static int restore(struct mesh_context *context, void *state, const void *data, 
     return 0;
 }
 
-#define LEDGER(...)                                                                      \
-    {                                                                                    \
-        .size = sizeof(struct mesh_kind), .abi = MESH_ABI_VERSION, .create = create,     \
-        .destroy = free, .on_timer = on_timer, .snapshot = snapshot, .restore = restore, \
-        __VA_ARGS__                                                                      \
+#define LEDGER(...)                                                                            \
+    {                                                                                          \
+        .size = sizeof(struct mesh_kind), .abi = MESH_ABI_VERSION, .create = create,           \
+        .destroy = free, .on_timer = on_timer, .on_control = on_control, .snapshot = snapshot, \
+        .restore = restore, __VA_ARGS__                                                        \
     }
 
 const struct mesh_kind ledger_kind = LEDGER(.name = "ledger", .process = process);

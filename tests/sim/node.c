@@ -5,6 +5,7 @@
 #include "tests/sim/checks.h"
 #include "tests/sim/group_workload.h"
 #include "tests/sim/ledger.h"
+#include "tests/sim/upkeep.h"
 
 struct node *nodes;
 unsigned node_count;
@@ -78,6 +79,7 @@ static uint64_t control_process_turn(struct process *process)
         more |= !STAILQ_EMPTY(reports);
     }
     uint64_t due = control_turn(node->control);
+    upkeep_check(node);
     return more ? 0 : due;
 }
 
@@ -191,6 +193,8 @@ static void configure(struct node *node, unsigned number, unsigned workers)
         .policy = policy_find(&kinds, migration.policy, &error),
         .shelf = &node->disk.shelf,
         .journal_disk = &node->disk.journals.disk,
+        .action_disk = &node->disk.actions.disk,
+        .meshos = &world.meshos,
         .kinds = &kinds,
         .workers = workers,
         .contacts = {1, {{machine_address(&node->machine), 0}}},

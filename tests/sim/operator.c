@@ -3,6 +3,7 @@
 #include "tests/sim/checks.h"
 #include "tests/sim/group_workload.h"
 #include "tests/sim/node.h"
+#include "tests/sim/upkeep.h"
 #include "tests/sim/user.h"
 
 #define SETUP_STEPS 4
@@ -19,8 +20,10 @@ struct cover {
 static struct {
     struct cover covers[DAEMON_COUNT];
     bool protects; /* any daemon, in this run */
+    bool administers;
     bool has_replicas;
     bool has_accepted_loss;
+    bool has_restarted; /* daemons, which without a standby in sync then go through a checkpoint */
     struct user user;
     unsigned setup_step;
     unsigned waiting;
@@ -52,6 +55,7 @@ static void call(struct session *session, const char *method, json_t *arguments)
     json_dumpb(arguments, text, sizeof(text) - 1, 0);
     trace("asks %s: %s %s", session->terms.peer.name, method, text);
     boss.waiting++;
+    boss.has_restarted |= strstr(text, "restart_daemons") != NULL;
     calls_send(&boss.user.client->calls, session, method, arguments, 10 * SECOND, on_answer,
                (void *)method);
 }
@@ -72,8 +76,8 @@ static void spawn(struct session *session, const char *name, struct cover cover)
     const char *node = !boss.home ? NULL : name == daemon_names[0] ? boss.home : "n1";
 
     call(session, "spawn",
-         json_pack("{ss ss si ss ss* sI si}", "name", name, "ack", cover.ack, "standbys",
-                   cover.standbys, "kind",
+         json_pack("{ss si ss si ss ss* sI si}", "name", name, "copies", (int)draw(0, 3), "ack",
+                   cover.ack, "standbys", cover.standbys, "kind",
                    !boss.home && is_plain && chance(30) ? "erratic" : "ledger", "node", node,
                    "ring_bytes", (json_int_t)OUTPUT_RING_MIN, "checkpoint_ms",
                    chance(50) ? (int)draw(200, 1000) : 0));
@@ -134,6 +138,9 @@ static void rescue(struct session *session)
                  json_pack("{ss sb}", "name", daemon_names[i], "accept_loss", true));
         }
     }
+    json_t *undo = boss.waiting == 0 ? upkeep_undo(boss.user.client) : NULL;
+    if (undo)
+        call(session, "admin.submit", undo);
     if (boss.waiting == 0 && checks_has_lost_every_copy("extra"))
         call(session, "stop", json_pack("{ss}", "name", "extra"));
 }
@@ -141,7 +148,8 @@ static void rescue(struct session *session)
 bool operator_promises_no_loss(unsigned daemon)
 {
     return strcmp(boss.covers[daemon].ack, "durable") == 0 ||
-           (strcmp(boss.covers[daemon].ack, "replicated") == 0 && !boss.has_accepted_loss);
+           (strcmp(boss.covers[daemon].ack, "replicated") == 0 && !boss.has_accepted_loss &&
+            !boss.has_restarted);
 }
 
 bool operator_has_replicas(void)
@@ -154,12 +162,15 @@ static void meddle(struct session *session)
     const char *name = chance(15) ? "extra" : daemon_names[draw(0, DAEMON_COUNT - 1)];
     const struct node *target = &nodes[draw(0, node_count - 1)];
 
-    if (boss.protects && chance(25))
+    if (boss.administers && chance(20))
+        call(session, "admin.submit", upkeep_meddle(boss.user.client));
+    else if (boss.protects && chance(25))
         meddle_with_groups(session);
     else if (chance(10))
         spawn(session, "extra", choose_cover());
     else if (chance(10))
-        call(session, "stop", json_pack("{ss}", "name", "extra"));
+        call(session, "stop",
+             json_pack("{ss si}", "name", "extra", "grace_ms", chance(50) ? 0 : 100));
     else if (chance(15))
         call(session, chance(50) ? "cancel" : "checkpoint.take", json_pack("{ss}", "name", name));
     else if (chance(30))
@@ -213,6 +224,7 @@ void operator_start(const char *home)
     memset(&boss, 0, sizeof(boss));
     boss.home = home;
     boss.protects = !home && chance(60);
+    boss.administers = !home && chance(50);
     boss.has_replicas = boss.protects && chance(40);
     for (unsigned i = 0; i < DAEMON_COUNT; i++)
         boss.covers[i] = choose_cover();

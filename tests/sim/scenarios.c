@@ -6,10 +6,12 @@
 #include "tests/sim/faults.h"
 #include "tests/sim/group_workload.h"
 #include "tests/sim/operator.h"
+#include "tests/sim/upkeep.h"
 #include "tests/sim/workload.h"
 
 #define STORM_TIME (5 * SECOND)
 #define SETTLE_TIME (30 * SECOND)
+#define QUIET_TRIES 8
 #define IDLE_TIME (5 * SECOND)
 
 /* Short timeouts, so that a few simulated seconds see every one of them pass. */
@@ -19,6 +21,14 @@ static void choose_options(void)
     world.transport.timeout_ms = draw(500, 2500);
     world.transport.rekey_packets = chance(30) ? 16 : REKEY_PACKETS_MAX;
     world.daemons.move_phase_ms = draw(100, 1500);
+    world.meshos.tick_ms = draw(50, 500);
+    world.meshos.recovery_ms = draw(100, 2000);
+    world.meshos.stabilization_ms = draw(0, 1000);
+    world.meshos.stop_grace_ms = draw(10, 1000);
+    world.meshos.avoid_ms = draw(100, 2000);
+    world.meshos.backpressure_high = draw(1, 3);
+    world.meshos.backpressure_low = 0;
+    world.meshos.drain_moves_per_s = draw(2, 20);
     world.daemons.sync_ms = draw(50, 2000);
     world.daemons.sync_bytes = draw(16, 256) * KIB;
     world.daemons.standby_stall_ms = draw(100, 1000);
@@ -27,7 +37,7 @@ static void choose_options(void)
 
 static const char *unsettled(void)
 {
-    return cluster_unsettled() ?: workload_outstanding() ?: group_workload_outstanding();
+    return cluster_unsettled() ?: upkeep_unsettled() ?: workload_outstanding() ?: group_workload_outstanding();
 }
 
 static bool has_settled(void)
@@ -58,6 +68,18 @@ void scenario_set_up(unsigned count, unsigned workers, const char *home)
         group_workload_start();
 }
 
+/* The last of the storm may still be on its way, so it has a few chances to be quiet. */
+static void check_quiet(void)
+{
+    for (unsigned tries = 0; tries < QUIET_TRIES; tries++) {
+        uint64_t before = upkeep_count_actions();
+        world_run(2 * world.meshos.tick_ms * MILLISECOND, NULL);
+        if (upkeep_count_actions() == before)
+            return;
+    }
+    violation("a settled cluster keeps emitting actions");
+}
+
 struct run_totals scenario_end(void)
 {
     operator_rest();
@@ -66,6 +88,7 @@ struct run_totals scenario_end(void)
     if (!world_run(SETTLE_TIME, has_settled))
         violation("the cluster did not settle: %s", unsettled());
     trace("has settled");
+    check_quiet();
 
     struct workload_totals work = workload_stop();
     work.events += group_workload_stop();

@@ -75,6 +75,7 @@ struct world {
     struct transport_options transport;
     struct daemon_options daemons;
     struct cluster_options cluster;
+    struct meshos_options meshos;
     struct weather weather;
     struct packet_list in_flight;
     unsigned machine_count;

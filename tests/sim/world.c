@@ -95,6 +95,7 @@ void world_begin(uint64_t seed, bool tracing)
         .transport = TRANSPORT_DEFAULTS,
         .daemons = DAEMON_DEFAULTS,
         .cluster = CLUSTER_DEFAULTS,
+        .meshos = MESHOS_DEFAULTS,
         .weather.packet_max = PACKET_MAX,
     };
     TAILQ_INIT(&world.in_flight);

@@ -122,6 +122,7 @@ def test_a_file_of_a_thousand_daemons(cluster, file_of):
     path = file_of([daemon(name, ring_bytes=65536) for name in names], *zip(names, names[1:200]))
     assert len(apply(client, path)) == 1199
     assert sum(node["daemons"] for node in client.json("nodes")) == 1000
+    assert max(len(client.json("status", node)["daemons"]) for node in ("n1", "n2")) == 500
 
 
 @pytest.mark.parametrize("daemons, links, words", [

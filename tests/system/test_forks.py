@@ -75,3 +75,13 @@ def test_a_lost_fork_returns_with_its_key_its_record_and_the_state_it_began_with
     after = client.json("lineage", lost)
     assert (after["public_key"], after["lineage"]) == (before["public_key"], before["lineage"])
     assert client.tail(lost, 1) == [b"count=6"]
+
+
+def test_a_lineage_with_no_range_proves_what_the_ring_still_has(cluster):
+    client = cluster.up()
+    client.spawn("count", "counter", "n1", "--ring", 65536)
+    client.publish("count", numbered(50_000))
+
+    proof = client.json("lineage", "count")["proof"]
+
+    assert 1 < proof["from"] < proof["to"] == 50_000

@@ -4,6 +4,7 @@ import pytest
 
 from harness.groups import Load, group, wait_group
 from harness.members import BRISK, wait_daemon, wait_member
+from harness.storage import give_small_disk, why_no_mounts
 from harness.streams import assert_same, counted, numbered, tallied, words
 from harness.waiting import wait_for
 
@@ -123,3 +124,61 @@ def test_a_checkpoint_trims_the_journal_and_it_follows_a_move_and_goes_with_a_st
     wait_for(lambda: not segments(cluster["n1"]), "the old journal to go")
     client.run("stop", "words")
     wait_for(lambda: not segments(cluster["n2"]), "the journal to go")
+
+
+@pytest.mark.parametrize("end", ["mended", "abandoned"])
+def test_a_journal_is_kept_while_its_kind_fails_to_restore(cluster, tmp_path, end):
+    client = cluster.up(1, meshos={"backoff_ms": 10, "backoff_max_ms": 100,
+                                   "crash_loop_gate_ms": 100})
+    fault = tmp_path / "fault"
+    client.spawn("daemon", "fragile", "n1", "--ack", "durable", fail="restore", **{"while": fault})
+    client.publish("daemon", [b"old"])
+    fault.touch()
+    cluster["n1"].kill()
+    client = cluster.start()
+    wait_for(lambda: "as asked" in client.show("daemon").get("problem", ""), "the problem")
+
+    if end == "mended":
+        fault.unlink()
+    else:
+        assert client.json("promote", "daemon", "--accept-loss")["discontinuity"]
+
+    client.publish("daemon", [b"new"])
+    expected = [b"old", b"new"] if end == "mended" else [b"new"]
+    assert client.tail("daemon", len(expected)) == expected
+
+
+def test_after_an_import_journals_are_kept_and_an_operator_chooses_among_several(cluster, tmp_path):
+    client = cluster.up(2)
+    client.spawn("alone", "counter", "n2", "--ack", "durable")
+    client.spawn("backed", "counter", "n2", "--ack", "durable", "--standbys", 1)
+    wait_group(client, "backed", health="healthy")
+    client.run("store", "export", tmp_path / "backup")
+    client.run("promote", "backed")
+    for name in ("alone", "backed"):
+        client.publish(name, numbered(3))
+    for node in cluster.nodes:
+        node.kill()
+    cluster["n1"].config["store"] = {"path": "second.db"}
+    client = cluster.start()
+
+    client.run("store", "import", tmp_path / "backup")
+
+    wait_for(lambda: "--accept-loss" in group(client, "backed").get("problem", ""), "the doubt")
+    client.run("promote", "backed", "--accept-loss")
+    for name in ("alone", "backed"):
+        client.publish(name, [b""])
+        assert client.tail(name, 1, "--from", 4) == [b"count=4"]
+
+
+def test_a_move_is_refused_at_once_while_the_journal_cannot_be_written(cluster, root):
+    if reason := why_no_mounts():
+        pytest.skip(reason)
+    give_small_disk(cluster.add(2)[1], "256k")
+    client = cluster.start()
+    client.spawn("daemon", "echo", "n2", "--ack", "durable")
+    publish = client.start("publish", "daemon", input=b"x" * 500_000)
+    wait_for(lambda: "No space left" in cluster["n2"].log, "the journal to be stuck")
+
+    assert "No space left" in client.refused("migrate", "daemon", "--to", "n1")
+    assert not publish.has_ended()

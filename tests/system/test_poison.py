@@ -42,7 +42,7 @@ def test_an_event_that_fails_is_set_aside_and_listed(cluster):
 
 @pytest.mark.parametrize("protection", [("--standbys", 1), ("--standbys", 2), ("--ack", "durable")])
 def test_an_event_that_crashes_the_daemon_is_set_aside_and_takes_no_node_down(cluster, protection):
-    client = cluster.up(3)
+    client = cluster.up(3, meshos={"backoff_ms": 10})
     client.spawn("daemon", "touchy", "n2", *protection)
     client.spawn("neighbour", "counter", "n2")
     reader = client.subscriber("daemon", "--lossless", "--count", 3)
@@ -87,3 +87,35 @@ def test_an_event_that_ends_the_whole_process_is_set_aside_after_bounded_tries(c
     assert json.loads(publish.wait().output)["discontinuities"] == 0
     assert client.tail("daemon", 2) == numbered_outputs([b"a", b"b"])
     assert "process ended" in wait_listed(client, 1)[0]["reason"]
+
+
+def test_an_heir_waits_for_a_standby_so_an_event_that_ends_processes_takes_not_every_copy(cluster):
+    cluster.up(4, cluster=BRISK)
+    client = cluster.client(transport={"timeout_ms": 2000})
+    client.run("cordon", "n1")  # which has the store
+    client.spawn("daemon", "touchy", "n2", "--standbys", 1)
+    wait_group(client, "daemon", health="healthy")
+    client.publish("daemon", [b"a"])
+    publish = client.start("publish", "daemon", "--json", input=b"exit\nb\n")
+
+    def has_ended():
+        for node in cluster.nodes[1:]:
+            if node.process.has_ended():
+                node.wait_exit(3)
+                node.start()
+        return publish.has_ended()
+
+    wait_for(has_ended, "the events to be acknowledged")
+
+    assert json.loads(publish.wait().output)["discontinuities"] == 0
+    assert client.tail("daemon", 2) == numbered_outputs([b"a", b"b"])
+
+
+def test_a_crash_while_a_daemon_is_freed_takes_no_node_down(cluster):
+    client = cluster.up(1)
+    client.spawn("daemon", "fragile", fail="destroy")
+    client.run("stop", "daemon")
+
+    client.spawn("daemon", "echo")
+    client.publish("daemon", [b"a"])
+    assert client.tail("daemon", 1) == [b"a"]

@@ -50,6 +50,7 @@ def test_each_routing_spreads_the_events_and_loses_none(cluster):
         assert all(share == sorted(share) for share in got.values())
         counts = [len(got[member["origin"]]) for member in described["members"]]
         assert counts == expected if expected else all(counts), routing
+    assert not client.json("scale", "echo", "--routing", "round_robin").get("weights")
 
 
 @pytest.mark.parametrize("routing", ["least_connections", "least_latency", "power_of_two"])

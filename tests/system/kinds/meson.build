@@ -2,6 +2,7 @@
 test_kinds = [
   ['chores', 'chores.c', []],
   ['dice', 'dice.c', []],
+  ['dutiful', 'dutiful.c', []],
   ['echo', 'echo.c', []],
   ['erratic', 'erratic.c', []],
   ['flagged', 'erratic.c', ['-DFLAGGED']],

@@ -8,3 +8,9 @@ test('placement', executable('placement_test',
   dependencies: [unit_main, node_config, placement]))
 
 test('policies', executable('policies_test', 'policies_test.c', dependencies: [unit_main, control]))
+
+test('meshos', executable('meshos_test',
+  'cycle.c',
+  'meshos_properties_test.c',
+  'meshos_test.c',
+  dependencies: [unit_main, meshos]))
