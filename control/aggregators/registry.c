@@ -2,7 +2,6 @@
 #include "control/aggregators/aggregators.h"
 #include "control/api/api.h"
 #include "control/groups/groups.h"
-#include "control/lifecycle/lifecycle.h"
 
 #define PAGE_GROUPS 256
 #define RING_BYTES MIB /* only the latest summary counts */
@@ -127,7 +126,7 @@ void api_aggregator_scale(struct job *job)
 static void remove_group(struct job *job)
 {
     if (job_aggregator(job))
-        api_stop_and_await(job);
+        api_stop(job);
 }
 
 void api_aggregator_rm(struct job *job)

@@ -1,7 +1,7 @@
 /*
  * Lifecycle daemons. Each is an ordinary tenant, whose worker holds a shell, and a runner, which
- * stands for its thread. A runner is wanted while the tenant serves and no move is intended, and
- * lifecycle_reconcile() works out the rest. The control core's thread.
+ * stands for its thread. A runner is wanted while the tenant serves and is neither to move nor to
+ * stop, and lifecycle_reconcile() works out the rest. The control core's thread.
  */
 #pragma once
 
@@ -47,6 +47,5 @@ job_step api_node_deliver;
  * once it has, and this gives the longest that it may take. Otherwise it gives 0.
  */
 uint64_t lifecycle_delay_move(struct job *job, job_step *next);
-/* The method "stop": api_stop(), and then the threads of what it stopped. */
-job_step api_stop_and_await;
-job_step api_node_stopped;
+/* Runs `next` once the job's daemon has no thread that is stopping, or when the time is up. */
+void lifecycle_await_stop(struct job *job, uint64_t timeout, job_step *next);

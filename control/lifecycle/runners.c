@@ -7,7 +7,6 @@
 #include "control/lifecycle/lifecycle.h"
 
 #define INTERVAL_MS 1000
-#define STOP_MS 30000
 
 /* The shell has checked it. */
 static uint64_t setting_ms(const struct daemon_record *record, const char *key, uint64_t fallback)
@@ -60,12 +59,13 @@ static void start(struct tenant *tenant, const struct daemon_record *record,
     struct runner *runner = NEW(struct runner);
     struct error error;
 
-    *runner = (struct runner){.control = control,
-                              .key = {tenant->origin, tenant->epoch, 0},
-                              .stop_ms = setting_ms(record, "stop_ms", STOP_MS),
-                              .producer = random_id(),
-                              .lives = json_object(),
-                              .aggregates = strcmp(kind->name, AGGREGATOR_KIND) == 0};
+    *runner = (struct runner){
+        .control = control,
+        .key = {tenant->origin, tenant->epoch, 0},
+        .stop_ms = setting_ms(record, "stop_ms", control->config->meshos->stop_grace_ms),
+        .producer = random_id(),
+        .lives = json_object(),
+        .aggregates = strcmp(kind->name, AGGREGATOR_KIND) == 0};
     TEXT_COPY(runner->name, record->name);
     TEXT_COPY(plan.daemon, record->name);
     TEXT_COPY(plan.node, control_name(control));
@@ -118,7 +118,7 @@ void lifecycle_reconcile(struct control *control, uint64_t origin)
     struct runner *runner = map_get(&control->lifecycles.runners, origin);
     bool is_wanted = record && tenant && tenant->epoch == record->epoch && !tenant->starting &&
                      !tenant->has_crashed && !record->has_crashed && !record->move.id &&
-                     !control->lifecycles.winding_down;
+                     !record->is_stopping && !control->lifecycles.winding_down;
     const struct mesh_lifecycle *kind =
         is_wanted && !runner ? kinds_find_lifecycle(control->config->kinds, record->kind) : NULL;
 

@@ -2,6 +2,7 @@
 #include "common/log.h"
 #include "control/checkpoints/checkpoints.h"
 #include "control/groups/groups.h"
+#include "control/lifecycle/lifecycle.h"
 #include "control/meshos/meshos.h"
 
 static const struct daemon_record *record_of(struct job *job)
@@ -15,13 +16,17 @@ static const struct daemon_record *record_of(struct job *job)
     return NULL;
 }
 
+static uint64_t grace_left(const struct job *job)
+{
+    return MAX(job_action(job)->until, control_now(job->control)) - control_now(job->control);
+}
+
 static struct order *order_quiet(struct job *job, const struct tenant *tenant, bool is_for_good)
 {
     struct order *order = order_about(ORDER_QUIET, tenant->worker, &job->key);
 
     order->quiet.is_for_good = is_for_good;
-    order->quiet.grace =
-        MAX(job_action(job)->until, control_now(job->control)) - control_now(job->control);
+    order->quiet.grace = grace_left(job);
     return order;
 }
 
@@ -47,7 +52,7 @@ static void on_quiet_for_good(struct job *job, struct order *order)
     delete_record(job);
 }
 
-void stop_daemon(struct job *job)
+static void quiet_for_good(struct job *job)
 {
     const struct tenant *tenant = tenant_at(job->control, &job->key);
 
@@ -55,6 +60,12 @@ void stop_daemon(struct job *job)
         job_order(job, order_quiet(job, tenant, true), on_quiet_for_good);
     else
         delete_record(job);
+}
+
+/* A lifecycle daemon's thread ends first, so that its readers get what on_stop() publishes. */
+void stop_daemon(struct job *job)
+{
+    lifecycle_await_stop(job, grace_left(job), quiet_for_good);
 }
 
 /* A standby or its journal has all that it has acknowledged, and any other has a checkpoint now. */

@@ -50,8 +50,6 @@ json_t *announcement_create(const struct self_description *self)
         json_object_set_new(kinds, kind->name,
                             json_pack("{ssss}", "requires", kind->requirements ?: "", "prefers",
                                       kind->preferences ?: ""));
-        if (kinds_find_lifecycle(self->kinds, kind->name))
-            json_object_set_new(json_object_get(kinds, kind->name), "lifecycle", json_true());
     }
     return json_pack("{sisIs[]sososo}", "workers", (int)self->workers, "max_daemons",
                      (json_int_t)self->max_daemons, "load_percent", "tags", tags, "metadata",

@@ -5,7 +5,9 @@
 
 static bool takes_input(struct resident *resident, struct order *order)
 {
-    if (resident->state == RESIDENT_SERVING && resident->pressure == PRESSURE_NONE)
+    if (resident->state == RESIDENT_SERVING &&
+        resident_pressure_on(resident, false) == PRESSURE_NONE &&
+        !(resident->quieting && order->type == ORDER_DELIVER))
         return true;
     error_format(&order->error, -EBUSY, "'%s' is held back", resident->daemon->spec.name);
     return false;
@@ -69,6 +71,7 @@ void injection_deliver(struct resident *resident, struct order *order)
         resident->host->counters.events_duplicate++;
         return;
     }
+    daemon->intake = resident_intake(resident, false);
     if (poison_clear_bytes(resident, producer, record))
         daemon_process(daemon, producer, &record, SIZE_MAX, resident->host->time.wall);
     else

@@ -29,6 +29,13 @@ static int refuse_event(struct mesh_context *context, void *state, const struct 
     return mesh_fail(context, -ENOTSUP, "a lifecycle daemon takes no events");
 }
 
+/* Having it makes a stop graceful. The thread hears of that from the control core. */
+static int accept_control(struct mesh_context *context, void *state,
+                          const struct mesh_control *control)
+{
+    return 0;
+}
+
 int kinds_add_lifecycle(struct kinds *kinds, const struct mesh_lifecycle *lifecycle,
                         const char *source, struct error *error)
 {
@@ -49,6 +56,7 @@ int kinds_add_lifecycle(struct kinds *kinds, const struct mesh_lifecycle *lifecy
         .preferences = copy.preferences,
         .create = create_shell,
         .process = refuse_event,
+        .on_control = accept_control,
     };
     if (kinds_add(kinds, &shell, source, error) < 0)
         return error->code;

@@ -1,5 +1,6 @@
 """Lifecycle daemons, on real nodes. tests/system/kinds/chores.c says how `chores` is steered."""
 
+import itertools
 import json
 import signal
 
@@ -8,6 +9,7 @@ import pytest
 from harness.build import HEADERS
 from harness.groups import group, wait_group
 from harness.members import BRISK, wait_daemon
+from harness.meshos import QUICK, actions, named, wait_supervised, wait_ticks
 from harness.storage import shared_cluster
 from harness.waiting import wait_for
 from test_manual import compile_example
@@ -70,8 +72,11 @@ def test_it_starts_ticks_and_stops_and_its_outputs_feed_an_edge(cluster, chores)
     [aside] = wait_for(lambda: client.json("poison", "c"), "the event to be set aside")
     assert aside["reason"] == "a lifecycle daemon takes no events"
 
+    reader = client.subscriber("c", "--lossless").process
     client.run("stop", "c")
     assert chores.turns == ["start n1 c", "stop n1 c"]
+    reader.wait(1)
+    assert reader.output.endswith(b"tick n1\nstop n1\n")
 
 
 def test_blocked_daemons_hold_up_neither_the_worker_nor_the_journal(cluster, chores):
@@ -164,7 +169,7 @@ def test_a_node_stops_its_daemons_before_it_exits_but_not_for_ever(cluster, chor
     ("tick.crash", "tick() crashed with SIGABRT", ["start", "start"]),
 ])
 def test_after_a_failure_it_is_started_again(cluster, chores, fault, logged, turns):
-    client = cluster.up()
+    client = cluster.up(meshos={"backoff_ms": 20, "crash_loop_crashes": 32})
     chores.tell(fault)
     chores.spawn(client, "c")
 
@@ -175,6 +180,51 @@ def test_after_a_failure_it_is_started_again(cluster, chores, fault, logged, tur
     assert f"'c' has failed: {logged}" in cluster["n1"].log
     wait_for(lambda: (client.show("c")["seq"] or 0) > 2, "ticks")
     assert client.show("c")["restarts"] >= 1
+
+
+def test_a_failing_member_backs_off_and_is_gated_while_the_others_run(cluster, chores):
+    client = cluster.up(meshos={"tick_ms": 20, "backoff_ms": 100})
+    chores.spawn(client, "g", "--replicas", 2, interval_ms=100)
+    chores.wait("tick n1 g.1")
+
+    chores.tell("g.1.fail")
+    row = wait_supervised(client, "n1", "g.1", restart_state="crash_looping")
+
+    snapshot = wait_ticks(client, "n1", 10)
+    starts = [action["at_ms"] for action in actions(snapshot, "start_daemon")][-4:]
+    waits = [later - earlier for earlier, later in itertools.pairwise(starts)]
+    assert all(wait >= least for wait, least in zip(waits, (200, 400, 800), strict=True))
+    assert row["crashes"] == chores.calls.count("start n1 g.1") == 5
+    assert named(snapshot["daemons"], "g.0")["lifecycle"] == "running"
+    assert chores.calls.count("start n1 g.0") == 1
+    assert group(client, "g")["health"] == "degraded"
+    client.run("stop", "g")
+
+
+def test_a_restart_and_a_drain_stop_it_in_good_order(cluster, chores):
+    client = cluster.up(2, meshos=QUICK)
+    chores.spawn(client, "c", node="n2")
+    chores.wait("tick n2 c")
+
+    client.run("restart-daemons", "n2")
+    chores.wait("start n2 c", 2)
+    client.run("drain", "n2", "--wait")
+
+    chores.wait("tick n1 c")
+    assert chores.turns == ["start n2 c", "stop n2 c"] * 2 + ["start n1 c"]
+
+
+def test_a_stop_waits_no_longer_than_its_grace(cluster, chores):
+    client = cluster.up(meshos=QUICK)
+    chores.tell("tick.block")
+    chores.spawn(client, "c")
+    chores.wait("blocked n1 c")
+
+    client.run("stop", "c", "--grace", 50)
+
+    assert client.json("ls") == [] and chores.turns == ["start n1 c"]
+    chores.untell("tick.block")
+    chores.wait("stop n1 c")
 
 
 def test_a_group_scales_and_outlives_a_node(cluster, chores):
@@ -190,7 +240,7 @@ def test_a_group_scales_and_outlives_a_node(cluster, chores):
     members = wait_group(client, "g", without="n2", health="healthy")["members"]
     assert members[lost["index"]]["origin"] == lost["origin"]
     client.run("scale", "g", 1)
-    chores.wait("stop n1 g.1")
+    assert "stop n1 g.1" in chores.calls
     assert group(client, "g")["total"] == 1
 
 
