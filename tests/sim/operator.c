@@ -74,10 +74,11 @@ static void spawn(struct session *session, const char *name, struct cover cover)
 {
     bool is_plain = !cover.standbys && strcmp(cover.ack, "processed") == 0;
     const char *node = !boss.home ? NULL : name == daemon_names[0] ? boss.home : "n1";
+    int copies = boss.home ? 0 : (int)draw(0, 3); /* a single one could stay dead with its node */
 
     call(session, "spawn",
-         json_pack("{ss si ss si ss ss* sI si}", "name", name, "copies", (int)draw(0, 3), "ack",
-                   cover.ack, "standbys", cover.standbys, "kind",
+         json_pack("{ss si ss si ss ss* sI si}", "name", name, "copies", copies, "ack", cover.ack,
+                   "standbys", cover.standbys, "kind",
                    !boss.home && is_plain && chance(30) ? "erratic" : "ledger", "node", node,
                    "ring_bytes", (json_int_t)OUTPUT_RING_MIN, "checkpoint_ms",
                    chance(50) ? (int)draw(200, 1000) : 0));
