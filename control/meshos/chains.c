@@ -56,6 +56,13 @@ static void find_holders(struct stored_chain *chain)
         for (unsigned i = holders->count; i-- > 0;)
             if (!holders_include(json_object_get(blob, "holders"), holders->ids[i]))
                 node_set_remove(holders, holders->ids[i]);
+    /* A checkpoint has a list of its own, which a node leaves when it drops the chain. */
+    for (unsigned i = chain->keepers.count; i-- > 0;)
+        if (chain->checkpoint || chain->keepers.ids[i] == chain->facts.owner ||
+            !node_set_has(holders, chain->keepers.ids[i]))
+            node_set_remove(&chain->keepers, chain->keepers.ids[i]);
+        else
+            node_set_remove(holders, chain->keepers.ids[i]);
     for (unsigned i = 0; i < chain->facts.droppers.count; i++)
         node_set_remove(holders, chain->facts.droppers.ids[i]);
 }
@@ -82,6 +89,7 @@ bool stored_chain_load(struct control *control, const char *name, struct stored_
     facts->pullers = node_set_from_json(json_object_get(orders, "pull"));
     facts->droppers = node_set_from_json(json_object_get(orders, "drop"));
     facts->refusers = node_set_from_json(json_object_get(orders, "refused"));
+    chain->keepers = node_set_from_json(json_object_get(orders, "kept"));
     json_decref(orders);
     find_holders(chain);
     return chain->checkpoint || json_object_size(chain->blobs);
@@ -110,18 +118,21 @@ static json_t *known_nodes(const struct control *control, struct node_set set)
     return node_set_to_json(&set);
 }
 
-static void put_orders(const struct control *control, const char *name,
-                       const struct chain_facts *facts, json_t *transaction)
+static void put_orders(const struct control *control, const struct stored_chain *chain,
+                       json_t *transaction)
 {
-    struct record_key key = record_key(CHAIN_PREFIX, name);
+    const struct chain_facts *facts = &chain->facts;
+    struct record_key key = record_key(CHAIN_PREFIX, chain->name);
     int64_t revision = store_revision(control->store, key.text);
 
-    if (facts->pullers.count || facts->droppers.count || facts->refusers.count)
+    if (facts->pullers.count || facts->droppers.count || facts->refusers.count ||
+        chain->keepers.count)
         transaction_replace(transaction, key.text, revision,
-                            json_pack("{si so so so}", "version", RECORD_VERSION, "pull",
+                            json_pack("{si so so so so}", "version", RECORD_VERSION, "pull",
                                       known_nodes(control, facts->pullers), "drop",
                                       known_nodes(control, facts->droppers), "refused",
-                                      known_nodes(control, facts->refusers)));
+                                      known_nodes(control, facts->refusers), "kept",
+                                      known_nodes(control, chain->keepers)));
     else if (revision)
         transaction_replace(transaction, key.text, revision, NULL);
     else
@@ -134,7 +145,7 @@ void stored_chain_put_orders(struct control *control, const struct stored_chain 
     expect_unchanged(control, CHECKPOINT_PREFIX, chain->name, transaction);
     if (!chain->checkpoint)
         expect_unchanged(control, DAEMON_PREFIX, chain->name, transaction);
-    put_orders(control, chain->name, &chain->facts, transaction);
+    put_orders(control, chain, transaction);
 }
 
 void stored_chain_list_holder(const struct stored_chain *chain, uint64_t node_id, bool holds,
@@ -164,7 +175,7 @@ void chain_on_checkpoint(struct control *control, const char *name, const json_t
         /* A checkpoint does not bring the blobs along, so those may still have to be pulled. */
         if (taken.count >= chain.facts.copies && json_object_size(chain.blobs) == 0)
             chain.facts.pullers.count = 0;
-        put_orders(control, name, &chain.facts, transaction);
+        put_orders(control, &chain, transaction);
     }
     stored_chain_free(&chain);
 }

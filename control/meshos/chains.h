@@ -15,6 +15,8 @@ struct stored_chain {
     json_t *checkpoint;                 /* its record, or NULL */
     json_t *blobs;                      /* the records of those that exist, by digest */
     struct chain_facts facts;
+    /* Nodes that have dropped it, and have its blobs only for another daemon's sake. */
+    struct node_set keepers;
 };
 
 /* Says whether there is such a chain. Free it either way. */

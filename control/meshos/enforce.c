@@ -124,6 +124,7 @@ static void register_copy(struct job *job)
     stored_chain_list_holder(&chain, control->node_id, true, transaction);
     node_set_remove(&chain.facts.pullers, control->node_id);
     node_set_remove(&chain.facts.droppers, control->node_id);
+    node_set_remove(&chain.keepers, control->node_id);
     commit(job, &chain, transaction, succeed);
 }
 
@@ -284,6 +285,9 @@ void drop_replica(struct job *job)
     note_layers(job, &chain);
     json_object_foreach(chain.blobs, digest, blob)
         give_up_blob(job, digest, transaction);
+    /* With every blob still here it would be a holder again, and be evicted without end. */
+    if (!chain.checkpoint && ((const struct buffer *)job->state)->length == 0)
+        node_set_add(&chain.keepers, control->node_id);
     stored_chain_list_holder(&chain, control->node_id, false, transaction);
     node_set_remove(&chain.facts.droppers, control->node_id);
     node_set_remove(&chain.facts.pullers, control->node_id);
