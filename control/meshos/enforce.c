@@ -64,6 +64,7 @@ void request_placement(struct job *job)
         else
             node_set_add(&excluded, puller->id);
     }
+    struct node_set involved = excluded;
     for (unsigned i = 0; i < facts->refusers.count; i++)
         node_set_add(&excluded, facts->refusers.ids[i]);
     /* A node that has the checkpoint lacks only blobs, and gets the next checkpoint anyway. */
@@ -74,6 +75,10 @@ void request_placement(struct job *job)
             !node_set_has(&excluded, begun.ids[i]))
             chosen = begun.ids[i];
     chosen = chosen ?: holder_choose(control, chain.id, chain.daemon, &excluded);
+    if (!chosen && !state_count_holders(state, &facts->holders)) {
+        facts->refusers.count = 0; /* so each has another turn */
+        chosen = holder_choose(control, chain.id, chain.daemon, &involved);
+    }
     if (!chosen) {
         stored_chain_free(&chain);
         job_fail(job, -ENOSPC, "no other node can hold a copy");
@@ -128,8 +133,10 @@ static void register_copy(struct job *job)
     commit(job, &chain, transaction, succeed);
 }
 
+/* It is given up, so the node rests before it pulls this chain again. */
 static void report_refusal(struct job *job)
 {
+    job->error.code = -EPERM;
     job_refuse(job, &job->error);
 }
 

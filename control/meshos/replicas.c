@@ -62,11 +62,13 @@ bool chain_plan_local(const struct state *state, const struct chain_state *chain
     return true;
 }
 
-static bool has_candidate(const struct state *state, const struct chain_facts *facts)
+/* One that was passed over is asked again if no copy counts, or a drain would never end. */
+static bool has_candidate(const struct state *state, const struct chain_facts *facts, unsigned held)
 {
     MAP_FOREACH(struct node_state, node, &state->nodes)
         if (node_takes_copies(node) && !node_set_has(&facts->holders, node->id) &&
-            !node_set_has(&facts->pullers, node->id) && !node_set_has(&facts->refusers, node->id))
+            !node_set_has(&facts->pullers, node->id) &&
+            (held == 0 || !node_set_has(&facts->refusers, node->id)))
             return true;
     return false;
 }
@@ -122,7 +124,7 @@ bool chain_plan_leading(const struct state *state, const struct chain_state *cha
     *action = (struct action){.type = ACTION_REQUEST_PLACEMENT, .subject = chain->id};
     if (held < facts->copies)
         return held + coming < facts->copies && has_source(state, facts) &&
-               has_candidate(state, facts);
+               has_candidate(state, facts, held);
     action->type = ACTION_REQUEST_EVICTION;
     if (facts->holders.count > facts->copies)
         action->node = choose_victim(state, chain, held > facts->copies);
