@@ -123,20 +123,28 @@ void meshos_observe_node(struct meshos *meshos, uint64_t node_id)
     json_object_set_new(meshos->changed_nodes, node->name, json_true());
 }
 
+/* After a crash or the node's restart it has no tenant, and yet its state is on this disk. */
+static bool awaits_journal(const struct control *control, const struct daemon_record *record)
+{
+    return record->seat.node_id == control->node_id && record->is_armed &&
+           record->ack == ACK_DURABLE;
+}
+
 static enum part part_in(const struct control *control, const struct daemon_record *record,
                          const struct tenant *tenant)
 {
-    if (tenant)
+    if (tenant || awaits_journal(control, record))
         return PART_OWNER;
     if (record->move.id && record->move.target.node_id == control->node_id)
         return PART_TARGET;
     return record_standby_on(record, control->node_id) ? PART_STANDBY : PART_NONE;
 }
 
-static enum lifecycle lifecycle_of(const struct daemon_record *record, const struct tenant *tenant)
+static enum lifecycle lifecycle_of(const struct control *control,
+                                   const struct daemon_record *record, const struct tenant *tenant)
 {
     if (!tenant)
-        return LIFECYCLE_STOPPED;
+        return awaits_journal(control, record) ? LIFECYCLE_CRASHED : LIFECYCLE_STOPPED;
     if (tenant->has_crashed)
         return LIFECYCLE_CRASHED;
     return tenant->starting  ? LIFECYCLE_STOPPED
@@ -159,11 +167,12 @@ void meshos_observe_daemon(struct meshos *meshos, uint64_t origin)
         meshos_publish(meshos, (struct event){EVENT_DAEMON_GONE, .subject = origin});
         return;
     }
-    meshos_publish(meshos, (struct event){EVENT_DAEMON, .subject = origin, .name = record->name,
-                                          .daemon = {part_in(control, record, tenant),
-                                                     lifecycle_of(record, tenant), record->epoch,
-                                                     record->crashes, record->is_stopping,
-                                                     record->grace_ms * MILLISECOND}});
+    meshos_publish(meshos,
+                   (struct event){EVENT_DAEMON, .subject = origin, .name = record->name,
+                                  .daemon = {part_in(control, record, tenant),
+                                             lifecycle_of(control, record, tenant), record->epoch,
+                                             record->crashes, record->is_stopping,
+                                             record->grace_ms * MILLISECOND}});
 }
 
 static void list_shelf(struct job *job)
