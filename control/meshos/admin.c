@@ -106,6 +106,7 @@ static void publish(struct meshos *meshos, const struct admin_event *admin, uint
 static void take_in(struct meshos *meshos, struct admin_entry *entry, bool is_history)
 {
     struct control *control = meshos->control;
+    struct admin_chain *chain = meshos->admin;
     const struct admin_event *event = &entry->event;
     struct error error;
 
@@ -119,7 +120,10 @@ static void take_in(struct meshos *meshos, struct admin_entry *entry, bool is_hi
     }
     const struct node_record *node = directory_node_named(&control->directory, event->node);
     json_object_set_new(meshos->changed_nodes, event->node, json_true());
-    if (is_history || !node)
+    bool is_repeat = event->order <= chain->latest_order && event->at <= chain->latest_at;
+    chain->latest_order = MAX(chain->latest_order, event->order);
+    chain->latest_at = MAX(chain->latest_at, event->at);
+    if (is_history || is_repeat || !node)
         return;
     log_info("'%s' has ordered %s for node '%s'", event->signer.name, admin_type_name(event->type),
              event->node);

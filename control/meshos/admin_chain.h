@@ -17,6 +17,9 @@ struct admin_entry {
 
 struct admin_chain {
     struct buffer entries; /* in order */
+    /* The highest of any accepted event. A store that was replaced may use an order again. */
+    uint64_t latest_order;
+    uint64_t latest_at;
     bool has_news;
     bool
         has_history; /* what the store held when the node started, which is not carried out again */
