@@ -79,12 +79,13 @@ json_t *daemon_document_create(const struct control *control, const struct spawn
                   record_seal(identity, &control->config->credentials->vault), "epoch", 1, "life",
                   1, "restarts", 0, "seat", seat_to_json(seat), "placement", reason, "edges"));
     const struct mesh_kind *kind = kinds_find(control->config->kinds, request->placement.kind);
-    if (kind && kind->on_control)
+    /* Of a kind that only other nodes have, it cannot be known here that it need not be told. */
+    if (!kind || kind->on_control)
         json_object_set_new(document, "graceful", json_true());
     if (kind && kind->flags & MESH_KIND_READS_BLOBS)
         json_object_set_new(document, "reads_blobs", json_true());
-if (spawn_request_is_protected(request))
- json_object_update_new(document,
+    if (spawn_request_is_protected(request))
+        json_object_update_new(document,
                                json_pack("{ss si s[]}", "ack", ack_level_name(request->ack),
                                          "standbys", request->standbys, "members"));
     return document;

@@ -285,7 +285,9 @@ static void delete_member(struct job *job, const struct group_record *group,
     struct control *control = job->control;
     json_t *transaction = transaction_create();
 
-    if (member->is_graceful && !seating_is_lost(control, member)) {
+    if (member->is_graceful && !seating_is_lost(control, member) &&
+        json_is_true(json_object_get(directory_owner(&control->directory, member)->announcement,
+                                     "meshos"))) {
         transaction_expect(transaction, record_key(GROUP_PREFIX, group->name).text,
                            group->revision);
         daemon_record_replace(
