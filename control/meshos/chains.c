@@ -65,6 +65,9 @@ static void find_holders(struct stored_chain *chain)
             node_set_remove(holders, chain->keepers.ids[i]);
     for (unsigned i = 0; i < chain->facts.droppers.count; i++)
         node_set_remove(holders, chain->facts.droppers.ids[i]);
+    /* Fetching the last blob makes a holder, whose pull may then never come to clear its order. */
+    for (unsigned i = 0; i < holders->count; i++)
+        node_set_remove(&chain->facts.pullers, holders->ids[i]);
 }
 
 bool stored_chain_load(struct control *control, const char *name, struct stored_chain *chain)

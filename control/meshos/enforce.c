@@ -216,6 +216,7 @@ static bool is_blob_needed(struct control *control, const char *digest, uint64_t
         const struct chain_state *chain =
             user ? map_get(&meshos_state(control)->chains, user->origin) : NULL;
         if ((user && (user->seat.node_id == control->node_id ||
+                      (user->move.id && user->move.target.node_id == control->node_id) ||
                       record_standby_on(user, control->node_id))) ||
             (chain && chain->id != but &&
              (node_set_has(&chain->facts.holders, control->node_id) ||
