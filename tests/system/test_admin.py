@@ -77,6 +77,21 @@ def test_each_node_checks_an_event_that_was_written_straight_to_the_store(cluste
     assert client.json("cordon", "n2")["order"] == len(cases) + 1
 
 
+def test_an_event_that_is_written_to_the_store_again_does_not_act_again(cluster):
+    client = cluster.up()
+    operator = Credentials(cluster.keys.issue("ada", "operator"))
+    tap = Tap(*cluster.add())
+    tap.sync()
+    event = signed(operator, 1, "restart_daemons")
+
+    for indent in (None, 1):
+        tap.commit(put={f"admin/{1:020}": json.dumps(event, indent=indent)})
+    client.run("clear-avoid-list", "n1")
+
+    wait_for(lambda: "ordered clear_avoid_list" in cluster["n1"].log, "the next event")
+    assert cluster["n1"].log.count("ordered restart_daemons") == 1
+
+
 def test_operators_who_race_are_ordered_alike_on_every_node_and_audited(cluster):
     client = cluster.up(2)
     operators = {name: cluster.client(via=via, credentials=cluster.keys.issue(name, "operator"))

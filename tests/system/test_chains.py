@@ -1,5 +1,6 @@
 """Checkpoints and blobs stay on as many nodes as were asked for."""
 
+from harness.build import EXAMPLE_GRAPHS
 from harness.members import BRISK, wait_daemon
 from harness.meshos import QUICK, actions, status, wait_holders, wait_ticks
 from harness.storage import counts_of, digest_of, shelved, tally_of
@@ -7,12 +8,20 @@ from harness.streams import words
 from harness.waiting import wait_for
 
 EVENTS = words(300)
+SCORE = EXAMPLE_GRAPHS / "score.onnx"
 
 
 def fill(client, node, *flags):
     client.spawn("daemon", "tally", node, *flags)
     client.publish("daemon", EVENTS)
     client.run("checkpoint", "take", "daemon")
+
+
+def wait_settled(client, nodes):
+    def emitted():
+        return [wait_ticks(client, node.name, 2)["counts"]["emitted"] for node in nodes]
+
+    wait_for(lambda: emitted() == emitted(), "the actions to end")
 
 
 def test_a_lost_holder_is_replaced_and_the_daemon_recovers_from_the_new_copy(cluster):
@@ -72,9 +81,7 @@ def test_an_operator_has_a_copy_dropped_and_another_node_takes_its_place(cluster
 
     wait_holders(client, "daemon", lambda holders: first not in holders)
     wait_for(lambda: not shelved(cluster[first], "layers"), "the files to go")
-    emitted = [wait_ticks(client, node.name, 2)["counts"]["emitted"] for node in cluster.nodes]
-    assert [wait_ticks(client, node.name, 3)["counts"]["emitted"]
-            for node in cluster.nodes] == emitted
+    wait_settled(client, cluster.nodes)
 
 
 def test_a_holder_that_has_lost_its_files_pulls_them_again(cluster):
@@ -106,3 +113,38 @@ def test_a_copy_goes_to_a_node_that_scores_better_and_leaves_one_that_drains(clu
         ("n2", "rebalance"), ("n2", None)]
     client.run("drain", "n3", "--wait")
     wait_holders(client, "daemon", lambda holders: holders == {"n1", "n2"})
+
+
+def test_graphs_that_share_a_model_settle_and_keep_it_on_two_holders(cluster):
+    client = cluster.up(3, meshos=QUICK, cluster=BRISK)
+    client.run("spawn", "graphs", "--kind", "graph", "--replicas", 3, "--set", f"model={SCORE}")
+    wait_settled(client, cluster.nodes)
+
+    cluster["n3"].kill()
+
+    for index in range(3):
+        wait_holders(client, f"graphs.{index}", lambda holders: holders == {"n1", "n2"})
+    wait_settled(client, cluster.nodes[:2])
+
+
+def test_a_graphs_model_is_copied_again_when_a_holder_is_lost(cluster):
+    client = cluster.up(3, meshos=QUICK, cluster=BRISK)
+    client.spawn("graph", "graph", "n1", model=SCORE)
+    [first] = wait_holders(client, "graph", lambda holders: "n1" in holders) - {"n1"}
+    [second] = {"n2", "n3"} - {first}
+
+    cluster[first].kill()
+
+    wait_holders(client, "graph", lambda holders: holders == {"n1", second})
+    assert shelved(cluster[second], "blobs") == shelved(cluster["n1"], "blobs")
+
+
+def test_a_node_that_was_passed_over_takes_the_last_copy_from_one_that_drains(cluster):
+    client = cluster.up(2, meshos=QUICK)
+    fill(client, "n2")
+    client.run("drop-replicas", "n1", "daemon")
+    wait_for(lambda: not shelved(cluster["n1"], "layers"), "the files to go")
+
+    client.run("drain", "n2", "--wait", "--deadline", 10_000)
+
+    assert shelved(cluster["n1"], "layers")

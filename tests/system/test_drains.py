@@ -3,6 +3,7 @@
 import contextlib
 import signal
 
+from harness.build import EXAMPLE_GRAPHS
 from harness.groups import Load, nodes_of, wait_group
 from harness.members import member, wait_daemon, wait_member
 from harness.meshos import (QUICK, actions, nodes_by_daemon, status, wait_status, wait_supervised,
@@ -155,3 +156,49 @@ def test_a_backlog_of_actions_brings_backpressure_to_daemons_and_producers(clust
     outputs = client.tail("told", publisher.sent + 4)
     assert [output for output in outputs if output.startswith(b"backpressure")] == [
         b"backpressure on", b"backpressure off"]
+
+
+def test_every_sort_of_daemon_is_restarted_and_drained(cluster):
+    client = cluster.up(2, meshos=QUICK, subnet=[3])
+    client.spawn("parent", "tally", "n2")
+    client.publish("parent", [b"a"])
+    client.run("fork", "parent", "--as", "forks", "--count", 2)
+    client.run("spawn", "scrapers", "--kind", "scraper", "--replicas", 2)
+    client.run("spawn", "graphs", "--kind", "graph", "--replicas", "workers",
+               "--set", f"model={EXAMPLE_GRAPHS / 'score.onnx'}")
+    client.run("aggregator", "spawn", "summary", "--subnet", "3", "--replicas", 2)
+    before = [daemon for daemon in client.json("ls") if daemon["node"] == "n2"]
+    assert {daemon["name"].split(".")[0] for daemon in before} >= {"scrapers", "graphs", "summary"}
+
+    client.run("restart-daemons", "n2")
+    for daemon in before:
+        wait_daemon(client, daemon["name"], node="n2", epoch=daemon["epoch"] + 1, state="running")
+    client.run("drain", "n2", "--wait", "--deadline", 10_000)
+
+    assert {(each["node"], each["state"]) for each in client.json("ls")} == {("n1", "running")}
+    for fork in ("forks.0", "forks.1"):
+        client.publish(fork, [b"a"])
+        assert client.tail(fork, 1) == [b"2 a"]
+    wait_for(lambda: client.json("aggregator", "query", "summary")["folds"], "a summary")
+    client.run("maintenance", "exit", "n2")
+    wait_for(lambda: "n2" in nodes_of_members(client, "graphs"), "each worker to have its replica")
+
+
+def nodes_of_members(client, name):
+    return [node for daemon, node in nodes_by_daemon(client).items() if daemon.startswith(name)]
+
+
+def test_a_node_is_not_empty_while_a_daemon_awaits_its_journal(cluster):
+    client = cluster.up(2, meshos=QUICK)
+    client.spawn("durable", "tally", "n2", "--ack", "durable")
+    client.publish("durable", [b"a"])
+    cluster["n2"].stop()
+    client.run("drain", "n2")
+
+    cluster["n2"].start()
+
+    wait_member(client, "n2", maintenance="maintenance")
+    wait_daemon(client, "durable", node="n1", state="running")
+    steps = [action["kind"] for action in wait_ticks(client, "n2", 2)["recent_actions"]
+             if action["disposition"] == "dispatched"]
+    assert steps.index("stop_daemon") < steps.index("commit_maintenance_transition")

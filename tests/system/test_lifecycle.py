@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from harness.build import HEADERS
+from harness.build import EXAMPLE_KINDS, HEADERS
 from harness.groups import group, wait_group
 from harness.members import BRISK, wait_daemon
 from harness.meshos import QUICK, actions, named, wait_supervised, wait_ticks
@@ -212,6 +212,19 @@ def test_a_restart_and_a_drain_stop_it_in_good_order(cluster, chores):
 
     chores.wait("tick n1 c")
     assert chores.turns == ["start n2 c", "stop n2 c"] * 2 + ["start n1 c"]
+
+
+def test_a_member_stops_gracefully_though_the_leader_lacks_its_kind(cluster, chores):
+    client = cluster.up(plugins=[EXAMPLE_KINDS])
+    wait_for(lambda: client.json("status")["leader"] == "n1", "n1 to lead")
+    cluster.add()
+    client = cluster.start()
+    chores.spawn(client, "c", "--replicas", 1, node="n2")
+    reader = client.subscriber("c.0", "--lossless").process
+
+    client.run("stop", "c")
+
+    assert reader.wait(1).output.endswith(b"stop n2\n")
 
 
 def test_a_stop_waits_no_longer_than_its_grace(cluster, chores):
