@@ -238,7 +238,7 @@ static bool read_daemon(struct daemon_record *daemon)
     daemon->blobs = json_object_get(document, "blobs");
     daemon->copies = (unsigned)MIN(number_or_zero(document, "copies"), COPIES_MAX);
     daemon->reads_blobs = json_is_true(json_object_get(document, "reads_blobs"));
-daemon->is_graceful = json_is_true(json_object_get(document, "graceful"));
+    daemon->is_graceful = json_is_true(json_object_get(document, "graceful"));
     daemon->is_stopping = field_number(document, "stop_within_ms", GRACE_MS_MAX, &daemon->grace_ms);
     daemon->crashes = number_or_zero(document, "crashes");
     daemon->pinned = json_is_true(json_object_get(document, "pinned"));

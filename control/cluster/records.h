@@ -94,8 +94,8 @@ struct daemon_record {
     json_t *blobs;          /* digests. Borrowed */
     bool pinned;            /* no policy moves it */
     unsigned copies;        /* of its stored history, or 0 if it was given no number */
-    bool reads_blobs; /* so it cannot start without them */
-bool is_graceful;       /* its kind wants to hear of a stop */
+    bool reads_blobs;       /* so it cannot start without them */
+    bool is_graceful;       /* its kind wants to hear of a stop */
     bool is_stopping;
     uint64_t grace_ms; /* for that */
     uint64_t crashes;

@@ -14,8 +14,9 @@ from harness.waiting import wait_for
 
 def spawn_many(client, tmp_path, node, count):
     file = tmp_path / f"{node}.toml"
-    file.write_text("".join(f'[[daemon]]\nname = "{node}-{number}"\nkind = "echo"\nnode = "{node}"\n'
-                            for number in range(count)))
+    file.write_text("".join(
+        f'[[daemon]]\nname = "{node}-{number}"\nkind = "echo"\nnode = "{node}"\n'
+        for number in range(count)))
     client.run("apply", file)
 
 
@@ -93,7 +94,8 @@ def test_an_exit_ends_a_drain_and_the_ramp_waits_for_healthy_daemons(cluster):
     assert "a later order" in waiting.wait(1).errors
     assert wait_ticks(client, "n1", 5)["maintenance"] == "exiting_maintenance"
     client.publish("daemon", [b"well"])
-    snapshot = wait_status(client, "n1", lambda now: now["maintenance"] == "active" and now, "service")
+    snapshot = wait_status(client, "n1", lambda now: now["maintenance"] == "active" and now,
+                           "service")
     steps = actions(wait_ticks(client, "n1", 1), "commit_maintenance_transition")
     assert [step["detail"] for step in steps] == ["recovery", "active"], snapshot
 
