@@ -13,6 +13,8 @@ add_project_arguments(
   '-fvisibility=hidden', '-Wshadow', '-Wvla', '-Wformat=2', '-Wno-unused-parameter',
   language: ['c', 'cpp'])
 add_project_arguments('-Wmissing-prototypes', '-Wstrict-prototypes', language: 'c')
+# It turns a copy of two fields into one wide load, which stalls if they were only just stored.
+add_project_arguments('-fno-tree-slp-vectorize', language: 'c')
 if sanitized
   add_project_arguments('-g1', language: ['c', 'cpp']) # all that a report's stack needs
 endif

@@ -307,6 +307,7 @@ void attachment_start(struct attachment *attachment, struct mesh_client *client,
     attachment->flow.handlers = handlers;
     attachment->request.party = random_id();
     TAILQ_INSERT_TAIL(&client->attachments, attachment, link);
+    client->attachment_count++;
     if (text_check_name("daemon", name, &attachment->error) < 0) {
         halt(attachment);
         return;
@@ -341,6 +342,7 @@ void attachment_stop(struct attachment *attachment)
 {
     halt(attachment);
     TAILQ_REMOVE(&attachment->client->attachments, attachment, link);
+    attachment->client->attachment_count--;
     free(attachment->view);
 }
 

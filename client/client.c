@@ -171,6 +171,11 @@ bool client_step(struct mesh_client *client)
     /* Time in which the program made no call was not spent looking for a daemon. */
     if (UNLIKELY(now > client->due && now - client->due > ABSENCE_SHORTEST))
         attachments_extend_patience(client, now - client->due);
+    /* What has been published since the last step does not wait for a look at the port. */
+    if (!TAILQ_EMPTY(&client->lane.ready)) {
+        lane_turn(&client->lane, now);
+        driver->flush(driver->output.driver);
+    }
     unsigned received = driver->receive(driver->output.driver, client);
     timers_run(&client->timers, now);
     calls_turn(&client->calls, now);

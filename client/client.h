@@ -40,6 +40,7 @@ struct mesh_client {
     bool answered;
 
     TAILQ_HEAD(, attachment) attachments;
+    size_t attachment_count;
     unsigned gateway;                 /* which of the open sessions is asked */
     struct session *seeds[SEEDS_MAX]; /* the session dialed to each, if any */
     unsigned seeds_tried;

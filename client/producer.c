@@ -1,7 +1,11 @@
 #include "client/producer.h"
 
+#include <limits.h>
+
 #include "client/router.h"
 #include "common/heap.h"
+
+#define FEW_ATTACHMENTS 16
 
 static struct mesh_producer *producer_of(struct flow *flow)
 {
@@ -24,6 +28,9 @@ static int on_ack(struct flow *flow, const struct flow_ack *ack)
     producer->acknowledged_at = client_now(producer->attachment.client);
     if (UNLIKELY(ack->rewind))
         producer->cursor = event_log_seek(queue, ack->position + 1);
+    /* Among many producers, fresh memory from the allocator is warmer than one's own. */
+    if (producer->attachment.client->attachment_count > FEW_ATTACHMENTS)
+        event_log_vacate(queue, ack->position + 1);
     event_log_trim(queue, ack->position + 1, 0);
     producer->full_at = queue->end - event_log_size(queue) + PRODUCER_QUEUE;
     if (producer->cursor.place < queue->end)
@@ -174,6 +181,29 @@ int mesh_publish(struct mesh_producer *producer, const void *data, size_t length
         client_step(producer->attachment.client);
     }
     return 0;
+}
+
+int mesh_publish_many(struct mesh_producer *producer, const struct mesh_bytes *events, size_t count,
+                      unsigned flags, int timeout_ms)
+{
+    size_t queued = 0;
+    int status = 0;
+
+    count = MIN(count, INT_MAX);
+    while (status == 0 && queued < count) {
+        /* The open batch has yet to be sent, so its flow is awake. */
+        if (has_room(producer))
+            queued += event_log_add_many(&producer->queue, events + queued, count - queued);
+        /* What needs a wait, or has something to tell, is left to the next call. */
+        if (queued == count || (queued && !has_room(producer)))
+            break;
+        status = mesh_publish(producer, events[queued].data, events[queued].length, MESH_MORE,
+                              timeout_ms);
+        queued += status == 0;
+    }
+    if (queued && !(flags & MESH_MORE))
+        client_step(producer->attachment.client);
+    return queued ? (int)queued : status;
 }
 
 int mesh_publish_keyed(struct mesh_producer *producer, const void *key, size_t key_length,

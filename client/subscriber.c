@@ -5,6 +5,7 @@
 
 /* A reader that never runs dry still returns credit this often. */
 #define STEP_BYTES (FLOW_CREDIT / 4)
+#define CREDIT_STEP (FLOW_CREDIT / 8) /* that is worth a packet of its own */
 /* The struct as the first release had it. */
 #define OUTPUT_SIZE_MIN (offsetof(struct mesh_output, missed) + sizeof(uint64_t))
 
@@ -29,6 +30,31 @@ static int on_ack(struct flow *flow, const struct flow_ack *ack)
     return 0;
 }
 
+static uint64_t credit_due(const struct mesh_subscriber *subscriber)
+{
+    size_t unread = subscriber->inbox.end - subscriber->cursor.place;
+
+    return subscriber->attachment.flow.bytes + FLOW_CREDIT - MIN(unread, FLOW_CREDIT);
+}
+
+static void on_acknowledgement_due(struct timer *timer)
+{
+    flow_wake(&CONTAINER_OF(timer, struct mesh_subscriber, acknowledgement)->attachment.flow);
+}
+
+/* Nobody waits for a little progress, so it is told with the packets' own acknowledgement. */
+static void owe_acknowledgement(struct mesh_subscriber *subscriber)
+{
+    struct mesh_client *client = subscriber->attachment.client;
+    struct flow *flow = &subscriber->attachment.flow;
+
+    if (credit_due(subscriber) >= flow->credit + CREDIT_STEP)
+        flow_wake(flow);
+    else if (!timer_is_running(&subscriber->acknowledgement))
+        timer_start(&client->timers, &subscriber->acknowledgement, client_now(client) + ACK_DELAY,
+                    on_acknowledgement_due);
+}
+
 static int on_batch(struct flow *flow, const struct batch *batch)
 {
     struct mesh_subscriber *subscriber = subscriber_of(flow);
@@ -39,18 +65,17 @@ static int on_batch(struct flow *flow, const struct batch *batch)
         event_log_add_batch(&subscriber->inbox, batch);
         subscriber->attachment.request.from = batch_last(batch) + 1;
     }
-    flow_wake(flow);
+    owe_acknowledgement(subscriber);
     return 0;
 }
 
 static bool on_fill(struct flow *flow)
 {
     struct mesh_subscriber *subscriber = subscriber_of(flow);
-    size_t unread = subscriber->inbox.end - subscriber->cursor.place;
 
     if (subscriber->attachment.state != ATTACHMENT_ATTACHED)
         return false;
-    flow->credit = MAX(flow->credit, flow->bytes + FLOW_CREDIT - MIN(unread, FLOW_CREDIT));
+    flow->credit = MAX(flow->credit, credit_due(subscriber));
     flow_send_ack(
         flow, &(struct flow_ack){subscriber->inbox.head.sequence, flow->credit, .rewind = false});
     return false;
@@ -111,6 +136,7 @@ void subscriber_destroy(struct mesh_subscriber *subscriber)
 {
     if (subscriber->merger)
         merger_destroy(subscriber->merger);
+    timer_stop(&subscriber->attachment.client->timers, &subscriber->acknowledgement);
     attachment_stop(&subscriber->attachment);
     event_log_free(&subscriber->inbox);
     buffer_free(&subscriber->parent_hashes);
@@ -131,7 +157,7 @@ void mesh_subscriber_close(struct mesh_subscriber *subscriber)
  * given before, it must agree with that. After a move it may overlap that, and after a gap it
  * touches nothing.
  */
-static bool verify(struct mesh_subscriber *subscriber, const struct batch *batch)
+FOR_EACH_CPU static bool verify(struct mesh_subscriber *subscriber, const struct batch *batch)
 {
     uint64_t origin = subscriber->attachment.request.origin;
     struct chain chain = {origin, batch->first - 1, batch->parent_hash};
@@ -155,6 +181,33 @@ static bool verify(struct mesh_subscriber *subscriber, const struct batch *batch
            parents[subscriber->given + 1 - batch->first] == subscriber->given_hash;
 }
 
+/* The same for a batch that goes on from the last. Filling the outputs in hides in the hash's wait.
+ */
+FOR_EACH_CPU static bool verify_into(struct mesh_subscriber *subscriber, const struct batch *batch,
+                                     struct mesh_output *output)
+{
+    struct chain chain = {subscriber->attachment.request.origin, subscriber->given,
+                          subscriber->given_hash};
+    struct reader records = reader_of(batch->records.at, batch->records.left);
+    const uint64_t horizon = batch->horizon;
+    const size_t stride = output->size;
+
+    for (uint32_t left = batch->count; left > 0; left--) {
+        size_t length;
+        const uint8_t *data = record_read(&records, &length);
+        if (UNLIKELY(!data))
+            return false;
+        output->data = data;
+        output->length = length;
+        output->link = (struct mesh_link){chain.origin, horizon, chain.sequence + 1, chain.hash};
+        output->missed = 0;
+        output = (struct mesh_output *)((char *)output + stride);
+        chain_extend(&chain, horizon, data, length);
+    }
+    return !records.left && chain.hash == batch->end_hash &&
+           batch->parent_hash == subscriber->given_hash;
+}
+
 static bool open_next_batch(struct mesh_subscriber *subscriber)
 {
     struct batch batch;
@@ -163,7 +216,10 @@ static bool open_next_batch(struct mesh_subscriber *subscriber)
     event_log_trim(&subscriber->inbox, subscriber->given + 1, 0);
     if (subscriber->broken || !event_log_next(&subscriber->inbox, &subscriber->cursor, &batch))
         return false;
-    if (UNLIKELY(!verify(subscriber, &batch))) {
+    bool goes_whole = batch.count <= subscriber->offer_count && subscriber->has_hash &&
+                      batch.first == subscriber->given + 1;
+    if (UNLIKELY(!(goes_whole ? verify_into(subscriber, &batch, subscriber->offer)
+                              : verify(subscriber, &batch)))) {
         subscriber->broken = true;
         attachment_fail(&subscriber->attachment, -EBADMSG,
                         "the chain of '%s' is broken between outputs %" PRIu64 " and %" PRIu64,
@@ -172,6 +228,11 @@ static bool open_next_batch(struct mesh_subscriber *subscriber)
     }
     subscriber->given_hash = batch.end_hash;
     subscriber->has_hash = true;
+    owe_acknowledgement(subscriber);
+    if (goes_whole) {
+        subscriber->given = batch_last(&batch);
+        return true;
+    }
     subscriber->records = batch.records;
     subscriber->horizon = batch.horizon;
     subscriber->parent_hash = (const uint64_t *)subscriber->parent_hashes.data;
@@ -180,7 +241,6 @@ static bool open_next_batch(struct mesh_subscriber *subscriber)
         record_read(&subscriber->records, &length);
         subscriber->parent_hash++;
     }
-    flow_wake(&subscriber->attachment.flow);
     return true;
 }
 
@@ -227,20 +287,65 @@ static int await_batch(struct mesh_subscriber *subscriber, int timeout_ms)
     return status;
 }
 
+/* From the open batch, whose records verify() has checked. */
+ALWAYS_INLINE int give(struct mesh_subscriber *subscriber, struct mesh_output *outputs,
+                       size_t count)
+{
+    struct mesh_link link = {subscriber->attachment.request.origin, subscriber->horizon,
+                             subscriber->next, 0};
+    const uint64_t *parent_hashes = subscriber->parent_hash;
+    const uint8_t *record = subscriber->records.at;
+    const uint8_t *end = record + subscriber->records.left;
+    uint64_t missed = link.sequence - subscriber->given - 1;
+    const size_t stride = outputs->size;
+    size_t given = 0;
+
+    for (; given < count && record < end; given++, link.sequence++, missed = 0) {
+        struct mesh_output *output = (struct mesh_output *)((char *)outputs + given * stride);
+        size_t length = XXH_readLE32(record);
+        link.parent_hash = parent_hashes[given];
+        output->data = record + RECORD_HEADER_SIZE;
+        output->length = length;
+        output->link = link;
+        output->missed = missed;
+        record += RECORD_HEADER_SIZE + length;
+    }
+    reader_set(&subscriber->records, record, (size_t)(end - record));
+    subscriber->parent_hash += given;
+    subscriber->next = link.sequence;
+    subscriber->given = link.sequence - 1;
+    return (int)given;
+}
+
+int mesh_receive_many(struct mesh_subscriber *subscriber, struct mesh_output *outputs, size_t count,
+                      int timeout_ms)
+{
+    if (count == 0)
+        return 0;
+    if (outputs->size < OUTPUT_SIZE_MIN)
+        return client_report(&(struct error){-EINVAL, "set the output's `size` to its sizeof"});
+    if (subscriber->records.left)
+        return give(subscriber, outputs, count);
+    if (subscriber->merger) {
+        int status = merger_choose(subscriber->merger, timeout_ms, &subscriber);
+        return status < 0 ? status : give(subscriber, outputs, count);
+    }
+    uint64_t before = subscriber->given;
+    subscriber->offer = outputs;
+    subscriber->offer_count = count;
+    int status = await_batch(subscriber, timeout_ms);
+    subscriber->offer_count = 0;
+    if (status < 0)
+        return status;
+    return subscriber->records.left ? give(subscriber, outputs, count)
+                                    : (int)(subscriber->given - before);
+}
+
 int mesh_receive(struct mesh_subscriber *subscriber, struct mesh_output *output, int timeout_ms)
 {
-    if (UNLIKELY(output->size < OUTPUT_SIZE_MIN))
-        return client_report(&(struct error){-EINVAL, "set the output's `size` to its sizeof"});
-    if (UNLIKELY(subscriber->records.left == 0)) {
-        int status = subscriber->merger ? merger_choose(subscriber->merger, timeout_ms, &subscriber)
-                                        : await_batch(subscriber, timeout_ms);
-        if (status < 0)
-            return status;
-    }
-    output->data = record_read(&subscriber->records, &output->length);
-    output->link = (struct mesh_link){subscriber->attachment.request.origin, subscriber->horizon,
-                                      subscriber->next, *subscriber->parent_hash++};
-    output->missed = subscriber->next - subscriber->given - 1;
-    subscriber->given = subscriber->next++;
-    return 0;
+    int given = LIKELY(output->size >= OUTPUT_SIZE_MIN && subscriber->records.left)
+                    ? give(subscriber, output, 1)
+                    : mesh_receive_many(subscriber, output, 1, timeout_ms);
+
+    return MIN(given, 0);
 }

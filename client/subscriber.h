@@ -8,6 +8,7 @@ struct mesh_subscriber {
     struct event_log inbox; /* its head's sequence is the last output received */
     struct log_cursor cursor;
     uint64_t stepped_at;
+    struct timer acknowledgement;
 
     uint64_t given;      /* the sequence of the last output that the caller got */
     uint64_t given_hash; /* at the end of the last batch that was verified */
@@ -21,6 +22,11 @@ struct mesh_subscriber {
     uint64_t horizon;
     struct buffer parent_hashes;
     const uint64_t *parent_hash;
+
+    /* The outputs of the call that waits for a batch. One that fits is never opened, but put there.
+     */
+    struct mesh_output *offer;
+    size_t offer_count;
 
     struct merger *merger; /* for a group */
 };

@@ -32,6 +32,20 @@ int address_parse(const char *text, struct address *address, struct error *error
     return 0;
 }
 
+int address_parse_local(const char *text, struct address *address, struct error *error)
+{
+    const char *colon = strchr(text, ':');
+    struct address_text ip;
+
+    address->port = 0;
+    if (colon && strcmp(colon, ":0") == 0 && (size_t)(colon - text) < sizeof(ip.text)) {
+        text_copy(ip.text, (size_t)(colon - text) + 1, text);
+        if (ip_parse(ip.text, &address->ip))
+            return 0;
+    }
+    return address_parse(text, address, error);
+}
+
 struct address_text address_format(struct address address)
 {
     struct address_text result;

@@ -27,6 +27,13 @@ struct contacts {
 /* The port that joins a node's own workers. Only the UDP port of its addresses matters. */
 #define PORT_LOOP PORTS_MAX
 #define LOOP_BASE_PORT 1
+/* A plain datagram for ingest N comes from this port plus N. */
+#define PORT_INGEST (PORT_LOOP + 1)
+
+struct ingest_options {
+    struct address address;
+    char daemon[NAME_SIZE];
+};
 
 /* A remote address, and the local port that reaches it. */
 struct path {
@@ -47,6 +54,8 @@ static inline bool ip_is_loopback(uint32_t ip)
 bool ip_parse(const char *text, uint32_t *ip);
 /* Reads "192.0.2.1:7400". */
 int address_parse(const char *text, struct address *address, struct error *error);
+/* The same, but its port may be 0, for any that is free. */
+int address_parse_local(const char *text, struct address *address, struct error *error);
 
 struct address_text {
     char text[22];

@@ -13,6 +13,7 @@
 /* A node */
 #define WORKERS_MAX 64
 #define PORTS_MAX 16
+#define INGESTS_MAX 16
 #define KINDS_MAX 256
 #define POLICIES_MAX 16
 #define FILTERS_MAX 64
@@ -48,6 +49,7 @@
 #define BATCH_TARGET (8 * KIB)   /* a batch is closed at this size, unless it has one record */
 #define FLOW_CREDIT (512 * KIB)  /* unacknowledged bytes that a receiver allows */
 #define PRODUCER_QUEUE (2 * MIB) /* that a client's producer holds before it refuses an event */
+#define INGEST_QUEUE (8 * MIB)   /* that a worker holds for an ingest before it drops a datagram */
 
 /* A daemon */
 #define SETTINGS_SIZE_MAX (16 * KIB)

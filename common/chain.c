@@ -26,13 +26,24 @@ uint64_t chain_horizon_bits(uint64_t origin)
            UINT64_C(1) << (origin >> 12 & 63);
 }
 
-uint64_t chain_hash_long(const uint8_t link[LINK_SIZE], const void *payload, size_t length)
+uint64_t chain_hash_long(const struct chain *chain, uint64_t horizon, const void *payload,
+                         size_t length)
 {
+    WRITER_ON_STACK(hashed, 2 * KIB);
     XXH3_state_t state;
 
+    write_u64(&hashed, chain->origin);
+    write_u64(&hashed, horizon);
+    write_u64(&hashed, chain->sequence);
+    write_u64(&hashed, chain->hash);
+    /* Up to here, a copy costs less than hashing in two parts does. */
+    if (length <= hashed.capacity - LINK_SIZE) {
+        write_bytes(&hashed, payload, length);
+        return XXH3_64bits(hashed.start, hashed.length);
+    }
     XXH3_INITSTATE(&state);
     XXH3_64bits_reset(&state);
-    XXH3_64bits_update(&state, link, LINK_SIZE);
+    XXH3_64bits_update(&state, hashed.start, LINK_SIZE);
     XXH3_64bits_update(&state, payload, length);
     return XXH3_64bits_digest(&state);
 }

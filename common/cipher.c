@@ -30,6 +30,18 @@ static void choose_gcm(void)
     gcm.decrypt = manager->gcm256_dec;
     free_mb_mgr(manager);
 }
+
+/* In constant time, like libsodium's function, which costs a tenth of a small packet. */
+static bool tags_match(const uint8_t *first, const uint8_t *second)
+{
+    uint64_t a[2], b[2];
+
+    memcpy(a, first, CIPHER_TAG_SIZE);
+    memcpy(b, second, CIPHER_TAG_SIZE);
+    uint64_t difference = (a[0] ^ b[0]) | (a[1] ^ b[1]);
+    __asm__("" : "+r"(difference)); /* so that the compiler cannot test one half first */
+    return difference == 0;
+}
 #endif
 
 /* Four zero bytes and the counter. The rest is padding: vector code reads a whole block. */
@@ -106,7 +118,7 @@ bool cipher_open(const struct cipher_key *key, uint64_t counter, const uint8_t *
         uint8_t tag[CIPHER_TAG_SIZE];
         gcm.decrypt((const struct gcm_key_data *)key->schedule, &context, to, from, length,
                     nonce.bytes, header, header_length, tag, sizeof(tag));
-        return crypto_verify_16(tag, from + length) == 0;
+        return tags_match(tag, from + length);
     }
 #endif
     return crypto_aead_chacha20poly1305_ietf_decrypt_detached(to, NULL, from, length, from + length,

@@ -23,6 +23,21 @@ static inline uint64_t clock_now(void)
     return clock_read(CLOCK_MONOTONIC);
 }
 
+/* For a loop that is too tight to read both clocks. All zeros is a new one. */
+struct wall_clock {
+    uint64_t offset;
+    uint64_t good_until;
+};
+
+static inline struct moment clock_moment_by(struct wall_clock *wall)
+{
+    uint64_t now = clock_now();
+
+    if (UNLIKELY(now >= wall->good_until))
+        *wall = (struct wall_clock){clock_read(CLOCK_REALTIME) - now, now + SECOND};
+    return (struct moment){now, now + wall->offset};
+}
+
 static inline struct moment clock_moment(void)
 {
     return (struct moment){.now = clock_now(), .wall = clock_read(CLOCK_REALTIME)};

@@ -29,4 +29,9 @@
     X(events_set_aside, "Events that a kind failed or crashed on, and that were passed over")   \
     X(daemons_crashed, "Crashes in a kind that the node survived")                              \
     X(admin_events_refused, "Admin events that lacked a valid signature of an operator")        \
+    X(ingested, "Plain datagrams queued for a daemon")                                          \
+    X(drop_ingest_no_daemon, "Plain datagrams for a daemon that does not exist")                \
+    X(drop_ingest_full, "Plain datagrams that came faster than their daemon took them")         \
+    X(drop_ingest_lost,                                                                         \
+      "Plain datagrams that were queued when their daemon stopped or lost its state")           \
     X(calls_forbidden, "Calls refused because of the caller's role")

@@ -21,6 +21,14 @@ static inline struct reader reader_of(const void *data, size_t length)
     return (struct reader){.at = data, .left = length};
 }
 
+/* For hot paths: assigning a whole struct goes through the stack, and stalls on the way. */
+static inline void reader_set(struct reader *reader, const void *data, size_t length)
+{
+    reader->at = data;
+    reader->left = length;
+    reader->failed = false;
+}
+
 /* The next `length` bytes in place, or NULL. */
 static inline const uint8_t *read_span(struct reader *reader, size_t length)
 {
@@ -60,6 +68,25 @@ static inline void read_text(struct reader *reader, char *to, size_t size)
     }
     memcpy(to, span, length);
     to[length] = '\0';
+}
+
+/* memcpy(), with no call for the few bytes that most events and messages have. */
+static inline void copy_bytes(void *to, const void *from, size_t length)
+{
+#define COPY_ENDS(size)      \
+    (memcpy(to, from, size), \
+     memcpy((char *)to + length - (size), (const char *)from + length - (size), size))
+    if (length > 64 || (length < 4 && length > 0))
+        memcpy(to, from, length);
+    else if (length > 32)
+        COPY_ENDS(32);
+    else if (length > 16)
+        COPY_ENDS(16);
+    else if (length >= 8)
+        COPY_ENDS(8);
+    else if (length >= 4)
+        COPY_ENDS(4);
+#undef COPY_ENDS
 }
 
 /* Writes into memory that the caller has sized, so running out is a bug. */

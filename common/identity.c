@@ -98,10 +98,19 @@ bool identity_verify(const uint8_t public_key[PUBLIC_KEY_SIZE], const void *data
 bool identity_seal(const struct identity *identity, const uint8_t recipient[PUBLIC_KEY_SIZE],
                    uint8_t sealed[SEALED_SEED_SIZE])
 {
-    uint8_t box_key[crypto_box_PUBLICKEYBYTES];
+    /* Converting a key is a third of the work, and it is nearly always the vault's. */
+    static _Thread_local struct {
+        bool is_valid;
+        uint8_t recipient[PUBLIC_KEY_SIZE];
+        uint8_t box_key[crypto_box_PUBLICKEYBYTES];
+    } last;
 
-    return crypto_sign_ed25519_pk_to_curve25519(box_key, recipient) == 0 &&
-           crypto_box_seal(sealed, identity->secret_key, SEED_SIZE, box_key) == 0;
+    if (!last.is_valid || memcmp(last.recipient, recipient, PUBLIC_KEY_SIZE) != 0) {
+        memcpy(last.recipient, recipient, PUBLIC_KEY_SIZE);
+        last.is_valid = crypto_sign_ed25519_pk_to_curve25519(last.box_key, recipient) == 0;
+    }
+    return last.is_valid &&
+           crypto_box_seal(sealed, identity->secret_key, SEED_SIZE, last.box_key) == 0;
 }
 
 bool identity_unseal(struct identity *identity, const struct identity *recipient,

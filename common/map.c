@@ -6,15 +6,17 @@
 #include "common/heap.h"
 
 static uint64_t hash_seed;
+static uint64_t multiplier = XXH_PRIME64_1;
 
 void map_seed(uint64_t seed)
 {
     hash_seed = seed;
+    multiplier = XXH3_64bits(&seed, sizeof(seed)) | 1;
 }
 
 static uint32_t home_of(const struct map *map, uint64_t key)
 {
-    return (uint32_t)XXH3_64bits_withSeed(&key, sizeof(key), hash_seed) & (map->capacity - 1);
+    return (uint32_t)XXH3_mul128_fold64(key ^ hash_seed, multiplier) & (map->capacity - 1);
 }
 
 /* The key's slot, or the free one where it belongs. */

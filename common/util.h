@@ -15,6 +15,7 @@
 
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define ALWAYS_INLINE __attribute__((always_inline)) static inline
 #define PRINTF_LIKE(text, first) __attribute__((format(printf, text, first)))
 
 #define KIB ((size_t)1024)

@@ -7,6 +7,7 @@
 #include "control/api/api.h"
 #include "control/blobs/blobs.h"
 #include "control/cluster/heartbeat.h"
+#include "control/cluster/ingests.h"
 #include "control/cluster/leader.h"
 #include "control/cluster/peers.h"
 #include "control/cluster/presence.h"
@@ -135,11 +136,12 @@ static bool is_revoked(void *owner, const uint8_t public_key[PUBLIC_KEY_SIZE])
 static const struct endpoint_hooks endpoint_hooks = {on_opened, on_ended, on_message, packet_max,
                                                      is_revoked};
 
-static void on_store_changed(void *owner, const char *key, const char *value, int64_t revision)
+static void on_store_changed(void *owner, const char *key, json_t *text, int64_t revision)
 {
     struct control *control = owner;
+    const char *value = json_string_value(text);
 
-    directory_apply(&control->directory, key, value, revision);
+    directory_apply(&control->directory, key, text, revision);
     control->has_unseen_deletions |= !value && revision == 0;
     if (strncmp(key, DAEMON_PREFIX, strlen(DAEMON_PREFIX)) == 0 ||
         strncmp(key, GROUP_PREFIX, strlen(GROUP_PREFIX)) == 0)
@@ -174,6 +176,7 @@ static void on_store_settled(void *owner)
         tenants_reconcile(control, id);
         leader_on_daemon_changed(control->leader, id);
     }
+    ingests_reconcile(control);
     control->has_unseen_deletions = false;
     presence_reconcile(control->presence);
     sweeper_on_settled(control->sweeper);
@@ -257,6 +260,7 @@ void control_destroy(struct control *control)
     json_decref(control->changed_watches);
     lifecycles_free(control);
     tenants_free(control);
+    free(control->ingest_routes);
     peers_free(control);
     leader_destroy(control->leader);
     presence_destroy(control->presence);

@@ -34,6 +34,8 @@ struct control_config {
     struct database *database; /* if this node embeds the store */
     const struct address *seeds;
     unsigned seed_count;
+    const struct ingest_options *ingests;
+    unsigned ingest_count;
     const struct declarations *declarations; /* of aggregators. May be NULL */
 };
 
@@ -95,8 +97,9 @@ struct control {
     json_t *watches;   /* of clients, by name */
     json_t *changed_watches;
     struct meshos *meshos;
-    struct map exports; /* copies of the store that are being backed up, by session */
-    struct map uploads; /* of blobs, by their id */
+    struct edge_route *ingest_routes; /* as each worker was last told, for each ingest */
+    struct map exports;               /* copies of the store that are being backed up, by session */
+    struct map uploads;               /* of blobs, by their id */
     struct sweeper *sweeper;
     unsigned checkpoints_running;
     json_t *history; /* of the moves that have left this node, oldest first */

@@ -17,6 +17,7 @@ enum order_type {
     ORDER_SESSION_CLOSE,    /* route.session */
     ORDER_ROUTE,            /* route: the session to reach a node by */
     ORDER_SPAWN,            /* key and daemon, with settings in data */
+    ORDER_INGEST,           /* ingest: where its datagrams go */
     ORDER_CONFIRM,          /* key: the store names this worker the owner */
     ORDER_REMOVE,           /* key */
     ORDER_SET_EDGES,        /* key, with every struct edge_route of the daemon in data */
@@ -279,6 +280,10 @@ struct order {
             bool is_for_good;
             bool is_overdue;
         } quiet;
+        struct {
+            unsigned index;
+            struct edge_route route;
+        } ingest;
         struct signals signals;
         struct standing standing;
         enum backer_news news;

@@ -9,6 +9,7 @@
 #include "common/guard.h"
 #include "common/log.h"
 #include "dataplane/daemon/host.h"
+#include "dataplane/daemon/ingest.h"
 #include "dataplane/worker_mailbox.h"
 #include "drivers/net.h"
 
@@ -26,8 +27,7 @@ struct worker {
     struct host host;
     struct workers *all;
     struct net_queue *queue;
-    uint64_t wall_offset;
-    uint64_t wall_checked_at;
+    struct wall_clock wall;
     uint64_t worked_at;
     bool has_reported;
 
@@ -117,22 +117,18 @@ static unsigned take_packets(struct worker *worker)
     struct datagram datagrams[BURST_MAX];
     unsigned count = net_receive(worker->queue, datagrams, worker->host.time.now);
 
-    for (unsigned i = 0; i < count; i++)
-        if (UNLIKELY(!host_receive(&worker->host, datagrams[i].data, datagrams[i].length)))
-            pass_to_control(worker, &datagrams[i]);
-    return count;
-}
-
-/* One read of a clock in the vDSO for each turn. */
-static void read_clock(struct worker *worker)
-{
-    uint64_t now = clock_now();
-
-    if (UNLIKELY(now - worker->wall_checked_at >= SECOND || !worker->wall_checked_at)) {
-        worker->wall_offset = clock_read(CLOCK_REALTIME) - now;
-        worker->wall_checked_at = now;
+    if (count == 0)
+        return 0;
+    lane_begin_burst(&worker->host.lane);
+    for (const struct datagram *datagram = datagrams; datagram < datagrams + count; datagram++) {
+        if (datagram->from.port >= PORT_INGEST)
+            ingest_take(&worker->host, datagram->from.port - PORT_INGEST, datagram->data,
+                        datagram->length);
+        else if (UNLIKELY(!host_receive(&worker->host, datagram->data, datagram->length)))
+            pass_to_control(worker, datagram);
     }
-    worker->host.time = (struct moment){now, now + worker->wall_offset};
+    lane_end_burst(&worker->host.lane);
+    return count;
 }
 
 static void wake_control(struct worker *worker)
@@ -168,7 +164,7 @@ static bool turn(struct worker *worker, uint64_t *due)
     uint64_t last = worker->host.time.now;
     uint64_t inputs = worker->host.inputs;
 
-    read_clock(worker);
+    worker->host.time = clock_moment_by(&worker->wall);
     if (worker->worked_at == last && last)
         worker->host.counters.busy_ns += worker->host.time.now - last;
     unsigned work = take_orders(worker);

@@ -6,6 +6,7 @@
 
 #include "drivers/ethdev.h"
 #include "drivers/icmp.h"
+#include "drivers/ingest_ports.h"
 
 #define IP_VERSION_AND_LENGTH 0x45
 #define IP_DONT_FRAGMENT 0x4000
@@ -14,11 +15,31 @@
 
 #define REFUSE(queue, reason) ((queue)->counters->reason++, NO_WORKER)
 
+static uint16_t fold(uint64_t sum)
+{
+    sum = (sum & UINT32_MAX) + (sum >> 32);
+    sum = (sum & UINT16_MAX) + (sum >> 16);
+    sum = (sum & UINT16_MAX) + (sum >> 16);
+    return (uint16_t)(sum + (sum >> 16));
+}
+
+static uint16_t sum_of_header(const uint8_t *header, size_t size)
+{
+    uint32_t words[IP_HEADER_SIZE / 4];
+
+    if (UNLIKELY(size != IP_HEADER_SIZE))
+        return rte_raw_cksum(header, size);
+    memcpy(words, header, sizeof(words));
+    return fold((uint64_t)words[0] + words[1] + words[2] + words[3] + words[4]);
+}
+
 static unsigned receive_udp(struct net_queue *queue, const struct port *port,
                             struct rte_mbuf *packet, struct reader *reader, uint32_t source)
 {
     struct address from = {.ip = source, .port = read_be16(reader)};
-    unsigned worker = (unsigned)read_be16(reader) - port->config.address.port;
+    struct address to = {.ip = port->config.address.ip, .port = read_be16(reader)};
+    unsigned worker = (unsigned)to.port - port->config.address.port;
+    uint16_t index = port->index;
     size_t length = (size_t)read_be16(reader) - UDP_HEADER_SIZE;
     uint16_t checksum = read_be16(reader);
 
@@ -31,16 +52,21 @@ static unsigned receive_udp(struct net_queue *queue, const struct port *port,
     if (UNLIKELY((packet->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_BAD) &&
         checksum != 0 && port->ethdev->plan.rx_offloads)
         return REFUSE(queue, drop_udp_checksum);
-    if (UNLIKELY(worker >= queue->net->workers))
-        return REFUSE(queue, drop_udp_port);
-    if (UNLIKELY(from.port == 0))
+    if (UNLIKELY(worker >= queue->net->workers)) {
+        unsigned ingest = ingest_port_find(queue->net, to);
+        if (ingest == INGESTS_MAX)
+            return REFUSE(queue, drop_udp_port);
+        index = (uint16_t)(PORT_INGEST + ingest);
+        worker = queue->worker;
+    } else if (UNLIKELY(from.port == 0)) {
         return REFUSE(queue, drop_bad_source);
+    }
     if (UNLIKELY(length > PACKET_MAX))
         return REFUSE(queue, drop_oversized_packet);
 
     packet->data_off = (uint16_t)(reader->at - (const uint8_t *)packet->buf_addr);
     packet_set_length(packet, length);
-    packet_set_path(packet, (struct path){.remote = from, .port = port->index});
+    packet_set_path(packet, (struct path){.remote = from, .port = index});
     return worker;
 }
 
@@ -67,7 +93,7 @@ static unsigned receive_ip(struct net_queue *queue, struct lane *lane, struct rt
         return REFUSE(queue, drop_ip_header);
     if (UNLIKELY(size > whole.left))
         return REFUSE(queue, drop_truncated);
-    if (UNLIKELY(rte_raw_cksum(whole.at, header_size) != UINT16_MAX))
+    if (UNLIKELY(sum_of_header(whole.at, header_size) != UINT16_MAX))
         return REFUSE(queue, drop_ip_checksum);
     if (UNLIKELY(destination != port->config.address.ip))
         return REFUSE(queue, drop_foreign_ip);
@@ -138,14 +164,6 @@ void frame_wrap_ethernet(const struct port *port, struct rte_mbuf *packet, uint1
     write_span(&writer, MAC_SIZE);
     write_mac(&writer, port->ethdev->mac);
     write_be16(&writer, type);
-}
-
-static uint16_t fold(uint64_t sum)
-{
-    sum = (sum & UINT32_MAX) + (sum >> 32);
-    sum = (sum & UINT16_MAX) + (sum >> 16);
-    sum = (sum & UINT16_MAX) + (sum >> 16);
-    return (uint16_t)(sum + (sum >> 16));
 }
 
 void frame_wrap_ip(const struct port *port, struct rte_mbuf *packet, uint8_t protocol, uint32_t to)

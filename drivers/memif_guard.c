@@ -1,6 +1,7 @@
 #include "drivers/memif_guard.h"
 
 #include <dlfcn.h>
+#include <linux/membarrier.h>
 #include <rte_alarm.h>
 #include <rte_ethdev.h>
 #include <rte_interrupts.h>
@@ -33,6 +34,8 @@ static callback_function *original(const char *name)
 static void wait_for_worker(struct memif_guard *guard)
 {
     atomic_fetch_add(&guard->changes, 1);
+    if (guard->is_fenced_remotely)
+        INVARIANT(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0);
     unsigned passes = atomic_load(&guard->passes);
 
     while (passes % 2 && atomic_load(&guard->passes) == passes)
@@ -97,6 +100,8 @@ bool memif_guard_works(void)
 struct memif_guard *memif_guard_of(uint16_t device)
 {
     guards[device].device = device;
+    guards[device].is_fenced_remotely =
+        syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0;
     atomic_fetch_add(&guards[device].changes, 1); /* so that the first to enter checks the link */
     return &guards[device];
 }

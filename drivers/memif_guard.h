@@ -20,6 +20,8 @@ struct memif_guard {
     _Alignas(RTE_CACHE_LINE_SIZE) atomic_uint passes; /* odd while it is inside */
     unsigned checked; /* the value of `changes` at which it last saw the link up */
 
+    bool is_fenced_remotely; /* by the interrupt thread's membarrier(), so a burst needs no fence */
+
     /* The interrupt thread's. */
     atomic_uint changes; /* counts the moments at which the link may have gone */
     atomic_bool started;
@@ -52,8 +54,14 @@ static inline void memif_guard_leave(struct memif_guard *guard)
 static inline bool memif_guard_enter(struct memif_guard *guard)
 {
     /* Either the interrupt thread sees us inside, or we see its change. */
-    atomic_fetch_add(&guard->passes, 1);
-    unsigned changes = atomic_load(&guard->changes);
+    atomic_store_explicit(&guard->passes,
+                          atomic_load_explicit(&guard->passes, memory_order_relaxed) + 1,
+                          memory_order_relaxed);
+    if (LIKELY(guard->is_fenced_remotely))
+        atomic_signal_fence(memory_order_seq_cst);
+    else
+        atomic_thread_fence(memory_order_seq_cst);
+    unsigned changes = atomic_load_explicit(&guard->changes, memory_order_acquire);
 
     if (LIKELY(changes == guard->checked) || memif_guard_check_link(guard, changes))
         return true;

@@ -9,6 +9,7 @@
 #include "common/heap.h"
 #include "drivers/ethdev.h"
 #include "drivers/frame.h"
+#include "drivers/ingest_ports.h"
 #include "drivers/port.h"
 #include "drivers/socket.h"
 
@@ -117,6 +118,8 @@ static int build(struct net *net, const struct net_config *config, struct error 
     for (unsigned i = 0; i < config->port_count && result == 0; i++)
         result = add_port(net, &config->ports[i], error);
     if (result == 0)
+        result = ingest_ports_open(net, config, error);
+    if (result == 0)
         result = pools_create(net, config->mbufs, error);
     for (unsigned i = 0; i < net->port_count && result == 0; i++)
         if (net->ports[i].ethdev)
@@ -167,6 +170,7 @@ void net_close(struct net *net)
 {
     if (!net)
         return;
+    ingest_ports_close(net);
     for (unsigned i = 0; i < net->port_count; i++) {
         if (net->ports[i].ethdev)
             ethdev_close(net, &net->ports[i]);

@@ -25,6 +25,8 @@ struct net_config {
     unsigned mbufs;               /* in each pool, or 0 to size the pools from the queues */
     unsigned port_count;
     struct port_config ports[PORTS_MAX];
+    unsigned ingest_count;
+    struct ingest_options ingests[INGESTS_MAX];
 };
 
 struct datagram {

@@ -40,6 +40,7 @@ static void add_worker(struct demand *demand, const struct net *net, unsigned wo
 {
     demand->workers++;
     demand->receive += 2 * BURST_MAX + (net->has_ethdev && net->workers > 1) * CROSSING_RING_SIZE;
+    demand->receive += net->queues[worker]->ingest_count * BURST_MAX;
     demand->send += LOOP_RING_SIZE + OUTBOX_BULK * MIN(net->workers, 4);
 
     for (unsigned i = 0; i < net->port_count; i++) {

@@ -56,6 +56,9 @@ struct net_queue {
     struct pools pools;
     uint64_t now; /* as last told */
 
+    unsigned ingest_count;
+    struct socket_lane *ingests[INGESTS_MAX]; /* the sockets that this worker reads */
+
     unsigned next_source;
     unsigned lent_count; /* of the mbufs behind the last net_receive() */
     struct rte_mbuf *lent[BURST_MAX];
@@ -72,6 +75,8 @@ struct net {
     bool has_ethdev;
     struct net_queue *queues[WORKERS_MAX];
     struct port ports[PORTS_MAX];
+    unsigned ingest_count;
+    struct address ingests[INGESTS_MAX];
     struct pools pools[RTE_MAX_NUMA_NODES];
 };
 

@@ -1,5 +1,6 @@
 /* Takes a worker's payloads to its outboxes, and on from there. No lock, allocation or copy. */
 #include "drivers/ethdev.h"
+#include "drivers/frame.h"
 #include "drivers/port.h"
 
 _Static_assert(WORKERS_MAX <= 64, "loops_waiting has a bit for each worker");
@@ -32,6 +33,8 @@ uint8_t *net_reserve(struct net_queue *queue, const struct path *path, bool urge
         queue->counters->tx_no_buffer++;
         return NULL;
     }
+    /* So that the frame starts on a cache line, where a NIC or a copy reads it fastest. */
+    queue->reserved->data_off += ETHERNET_HEADER_SIZE + IP_HEADER_SIZE + UDP_HEADER_SIZE;
     return rte_pktmbuf_mtod(queue->reserved, uint8_t *);
 }
 

@@ -37,7 +37,8 @@ static bool has_backlog(const struct net_queue *queue)
 
 static void wait_for_packets(struct net_queue *queue, uint64_t timeout)
 {
-    struct pollfd files[1 + PORTS_MAX] = {{.fd = queue->doorway.bell, .events = POLLIN}};
+    struct pollfd files[1 + PORTS_MAX + INGESTS_MAX] = {
+        {.fd = queue->doorway.bell, .events = POLLIN}};
     struct timespec time = {.tv_sec = (time_t)(timeout / SECOND),
                             .tv_nsec = (long)(timeout % SECOND)};
     nfds_t count = 1;
@@ -46,7 +47,9 @@ static void wait_for_packets(struct net_queue *queue, uint64_t timeout)
     for (unsigned i = 0; i < queue->net->port_count; i++)
         if (queue->lanes[i].socket)
             files[count++] =
-                (struct pollfd){.fd = socket_watch(&queue->lanes[i]), .events = POLLIN};
+                (struct pollfd){.fd = socket_watch(queue->lanes[i].socket), .events = POLLIN};
+    for (unsigned i = 0; i < queue->ingest_count; i++)
+        files[count++] = (struct pollfd){.fd = socket_watch(queue->ingests[i]), .events = POLLIN};
     if (ppoll(files, count, &time, NULL) > 0 && files[0].revents)
         eventfd_read(queue->doorway.bell, &rings);
 }

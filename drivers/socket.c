@@ -17,7 +17,9 @@ struct messages {
 
 struct socket_lane {
     int file;
+    uint16_t index; /* of its port */
     uint64_t next_poll;
+    uint64_t heard_at;
     struct rte_mbuf *buffers[BURST_MAX]; /* that `in` points into, or NULL where one is needed */
     struct messages in;
     struct messages out;
@@ -96,18 +98,21 @@ static unsigned refill(struct net_queue *queue, struct socket_lane *socket, unsi
     return wanted;
 }
 
-unsigned socket_receive(struct net_queue *queue, struct lane *lane, struct rte_mbuf **packets,
-                        unsigned room)
+unsigned socket_receive(struct net_queue *queue, struct socket_lane *socket,
+                        struct rte_mbuf **packets, unsigned room)
 {
-    struct socket_lane *socket = lane->socket;
     unsigned count = 0;
 
     if (queue->now < socket->next_poll)
         return 0;
     int got = recvmmsg(socket->file, socket->in.headers, refill(queue, socket, room), 0, NULL);
     /* A system call on every turn would cost the ethdev most of its speed. */
-    if (got <= 0 && queue->net->has_ethdev)
-        socket->next_poll = queue->now + SOCKET_IDLE_POLL;
+    if (got > 0)
+        socket->heard_at = queue->now;
+    else if (queue->net->has_ethdev)
+        socket->next_poll =
+            queue->now +
+            MIN(MAX((queue->now - socket->heard_at) / 64, SOCKET_IDLE_POLL), SOCKET_SILENT_POLL);
 
     for (int i = 0; i < got; i++) {
         struct rte_mbuf *packet = socket->buffers[i];
@@ -119,16 +124,16 @@ unsigned socket_receive(struct net_queue *queue, struct lane *lane, struct rte_m
         socket->buffers[i] = NULL;
         packet_set_length(packet, socket->in.headers[i].msg_len);
         packet_set_path(packet, (struct path){.remote = from_kernel(&socket->in.addresses[i]),
-                                              .port = lane->port->index});
+                                              .port = socket->index});
         packets[count++] = packet;
     }
     return count;
 }
 
-int socket_watch(struct lane *lane)
+int socket_watch(struct socket_lane *socket)
 {
-    lane->socket->next_poll = 0;
-    return lane->socket->file;
+    socket->next_poll = 0;
+    return socket->file;
 }
 
 static void grow_buffer(int file, int forced, int capped)
@@ -163,6 +168,26 @@ static int bind_socket(struct address *address)
     return file;
 }
 
+static struct socket_lane *socket_create(int file, uint16_t index)
+{
+    struct socket_lane *socket = NEW(struct socket_lane);
+
+    socket->file = file;
+    socket->index = index;
+    messages_link(&socket->in);
+    messages_link(&socket->out);
+    return socket;
+}
+
+void socket_destroy(struct socket_lane *socket)
+{
+    if (!socket)
+        return;
+    close(socket->file);
+    rte_pktmbuf_free_bulk(socket->buffers, BURST_MAX);
+    free(socket);
+}
+
 /* Binds one socket for each worker, from `base` up, or none. */
 static int bind_range(struct net *net, const struct port *port, struct address *base)
 {
@@ -177,10 +202,7 @@ static int bind_range(struct net *net, const struct port *port, struct address *
         }
         if (worker == 0)
             *base = address;
-        lane->socket = NEW(struct socket_lane);
-        lane->socket->file = file;
-        messages_link(&lane->socket->in);
-        messages_link(&lane->socket->out);
+        lane->socket = socket_create(file, port->index);
         lane->outbox.sink = socket_transmit;
         lane->outbox.target = lane->socket;
     }
@@ -192,6 +214,18 @@ static const char *cure_for(int code)
     if (code == -EADDRNOTAVAIL)
         return "Use an address that this machine has";
     return code == -EMFILE ? "Raise ulimit -n" : "Choose another UDP port";
+}
+
+int socket_listen(struct address address, uint16_t index, struct socket_lane **socket,
+                  struct error *error)
+{
+    int file = bind_socket(&address);
+
+    if (file < 0)
+        return FAIL(error, file, "cannot listen on %s: %s. %s", address_format(address).text,
+                    strerror(-file), cure_for(file));
+    *socket = socket_create(file, index);
+    return 0;
 }
 
 int socket_open(struct net *net, struct port *port, struct error *error)
@@ -219,11 +253,7 @@ void socket_close(struct net *net, const struct port *port)
     for (unsigned worker = 0; worker < net->workers; worker++) {
         struct lane *lane = &net->queues[worker]->lanes[port->index];
 
-        if (!lane->socket)
-            continue;
-        close(lane->socket->file);
-        rte_pktmbuf_free_bulk(lane->socket->buffers, BURST_MAX);
-        free(lane->socket);
+        socket_destroy(lane->socket);
         lane->socket = NULL;
     }
 }

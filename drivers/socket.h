@@ -10,7 +10,12 @@
 int socket_open(struct net *net, struct port *port, struct error *error);
 void socket_close(struct net *net, const struct port *port);
 
-unsigned socket_receive(struct net_queue *queue, struct lane *lane, struct rte_mbuf **packets,
-                        unsigned room);
+/* A socket by itself, whose packets are said to come from the port `index`. */
+int socket_listen(struct address address, uint16_t index, struct socket_lane **socket,
+                  struct error *error);
+void socket_destroy(struct socket_lane *socket);
+
+unsigned socket_receive(struct net_queue *queue, struct socket_lane *socket,
+                        struct rte_mbuf **packets, unsigned room);
 /* The file to sleep on. The next socket_receive() reads it, however idle it was. */
-int socket_watch(struct lane *lane);
+int socket_watch(struct socket_lane *socket);

@@ -30,7 +30,9 @@
 
 /* Sockets */
 #define SOCKET_BUFFER_SIZE (8 * MIB)
-#define SOCKET_IDLE_POLL (40 * MICROSECOND) /* on a node that also has an ethdev */
+/* On a node that also has an ethdev, the time between polls grows with a socket's silence. */
+#define SOCKET_IDLE_POLL (40 * MICROSECOND)
+#define SOCKET_SILENT_POLL (500 * MICROSECOND)
 
 /* ARP */
 #define NEIGHBOUR_SETS 256

@@ -6,26 +6,52 @@
 
 #include "decimal.h"
 
+struct counter {
+    uint64_t count;
+    /* The output without its last digit, which is the same ten times in a row. */
+    const char *tens;
+    size_t tens_length;
+    char line[sizeof("count=") + DECIMAL_MAX];
+};
+
+static void set_count(struct counter *counter, uint64_t count)
+{
+    char *end = counter->line + sizeof(counter->line);
+
+    counter->count = count;
+    counter->tens = label_before(decimal_before(end, count), "count=");
+    counter->tens_length = (size_t)(end - 1 - counter->tens);
+}
+
 static int create(struct mesh_context *context, void **state)
 {
-    *state = calloc(1, sizeof(uint64_t));
-    return *state ? 0 : -ENOMEM;
+    if (!(*state = malloc(sizeof(struct counter))))
+        return -ENOMEM;
+    set_count(*state, 0);
+    return 0;
 }
 
 static int process(struct mesh_context *context, void *state, const struct mesh_event *event)
 {
-    uint64_t *count = state;
-    char line[sizeof("count=") + DECIMAL_MAX];
-    char *end = line + sizeof(line);
-    char *start = label_before(decimal_before(end, ++*count), "count=");
+    struct counter *counter = state;
+    unsigned digit = ++counter->count % 10;
+    void *output;
 
-    return mesh_emit(context, start, (size_t)(end - start));
+    if (digit == 0)
+        set_count(counter, counter->count);
+    size_t length = counter->tens_length;
+    int status = mesh_emit_in_place(context, length + 1, &output);
+    if (status == 0) {
+        copy_text(output, counter->tens, length);
+        ((char *)output)[length] = (char)('0' + digit);
+    }
+    return status;
 }
 
 /* A snapshot may be restored on another kind of machine, so it has a fixed byte order. */
 static int snapshot(struct mesh_context *context, const void *state)
 {
-    uint64_t saved = htole64(*(const uint64_t *)state);
+    uint64_t saved = htole64(((const struct counter *)state)->count);
 
     return mesh_save(context, &saved, sizeof(saved));
 }
@@ -37,7 +63,7 @@ static int restore(struct mesh_context *context, void *state, const void *data, 
     if (length != sizeof(saved))
         return mesh_fail(context, -EINVAL, "a counter's snapshot is 8 bytes long");
     memcpy(&saved, data, sizeof(saved));
-    *(uint64_t *)state = le64toh(saved);
+    set_count(state, le64toh(saved));
     return 0;
 }
 

@@ -30,3 +30,14 @@ static inline char *label_before(char *end, const char *label)
     /* NOLINTNEXTLINE(bugprone-not-null-terminated-result): outputs have no terminator */
     return memcpy(end - length, label, length);
 }
+
+/* memcpy(), with no call for a text of the usual length. */
+static inline void copy_text(char *to, const char *from, size_t length)
+{
+    if (length < 8 || length > 16) {
+        memcpy(to, from, length);
+        return;
+    }
+    memcpy(to, from, 8);
+    memcpy(to + length - 8, from + length - 8, 8);
+}

@@ -6,10 +6,17 @@ import sys
 from collections.abc import Callable
 
 from rig import BenchError, Result
-from scenarios import engine, events, failover, micro, migrate
+from scenarios import engine, failover, latency, loss, micro, migrate, nats, rates, scale, testpmd
 
 SCENARIOS: dict[str, Callable[[], Result]] = {
-    "events": events.run,
+    "events": rates.run_events,
+    "packets": rates.run_packets,
+    "bulk": rates.run_bulk,
+    "latency": latency.run,
+    "nats": nats.run,
+    "scale": scale.run,
+    "loss": loss.run,
+    "testpmd": testpmd.run,
     "migrate": migrate.run,
     "failover": failover.run,
     "engine": engine.run,

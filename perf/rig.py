@@ -17,6 +17,7 @@ Command = Sequence[str | Path]
 BUILD = Path(os.environ.get("MESHPLANE_BUILD", Path(__file__).resolve().parent.parent / "build"))
 MESHCTL = BUILD / "bin" / "meshctl"
 TIMEOUT_S = 40
+SERVER_MAC = "02:00:00:00:00:01"
 
 
 class BenchError(Exception):
@@ -37,6 +38,7 @@ def two_cpus() -> tuple[int, int]:
 def eal(lcores: str, folder: Path, role: str) -> list[str]:
     """The EAL arguments of one side of the memif, which every program under test shares."""
     memif = f"role={role},id=0,socket={folder}/memif,socket-abstract=no,bsize=16384,rsize=8"
+    memif += f",mac={SERVER_MAC}" if role == "server" else ""
     return [
         *("--lcores", lcores, "--no-huge", "-m", "256", "--no-pci", "--no-shconf"),
         *("--no-telemetry", "--file-prefix", f"{folder.name}-{role}"),

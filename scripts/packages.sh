@@ -7,10 +7,12 @@ declare -A groups=(
     [build]="build-essential meson ninja-build pkg-config python3 libdpdk-dev libsodium-dev
              libxxhash-dev libb2-dev libjemalloc-dev libuv1-dev libjansson-dev libtomlplusplus-dev
              libsqlite3-dev libzstd-dev libcurl4-openssl-dev libpcap-dev libcunit1-dev libbenchmark-dev
-             libonnx-dev libprotobuf-c-dev protobuf-c-compiler libopenblas-pthread-dev"
+             libonnx-dev libprotobuf-c-dev protobuf-c-compiler libopenblas-pthread-dev
+             libnats-dev"
     [test]="python3-pytest python3-pytest-xdist python3-dissononce python3-xxhash python3-nacl
             python3-cryptography tshark nftables iproute2 iputils-ping ethtool util-linux
             etcd-server openssl python3-onnx libonnx-testdata"
+    [bench]="dpdk-dev nats-server gnuplot-nox"
     [lint]="clang-format clang-tidy shellcheck flake8 mypy"
 )
 if [[ $(uname -m) == x86_64 ]]; then
@@ -55,12 +57,20 @@ retire_etcd_service() {
     $etcd_was_enabled || "${as_root[@]}" update-rc.d etcd disable
 }
 
+# The same goes for nats-server, which has only a systemd unit.
+retire_services() {
+    [[ " ${missing[*]} " != *" etcd-server "* ]] || retire_etcd_service
+    if [[ " ${missing[*]} " == *" nats-server "* && -d /run/systemd/system ]]; then
+        "${as_root[@]}" systemctl --quiet disable --now nats-server || true
+    fi
+}
+
 if [[ " ${missing[*]} " == *" etcd-server "* ]]; then
     etcd_was_running=false etcd_was_enabled=false
     systemctl --quiet is-active etcd 2>/dev/null && etcd_was_running=true
     systemctl --quiet is-enabled etcd 2>/dev/null && etcd_was_enabled=true
-    trap retire_etcd_service EXIT # also when another package fails to install
 fi
+trap retire_services EXIT # also when another package fails to install
 echo "run: installing ${missing[*]}"
 # One broken source fails the update, and the packages may well come from another.
 "${apt[@]}" update || echo "run: the package lists could not all be updated"

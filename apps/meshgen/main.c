@@ -7,7 +7,7 @@
 #include "drivers/eal.h"
 
 static void print_result(const struct load_options *options, const struct load_result *result,
-                         uint64_t retransmissions)
+                         uint64_t retransmissions, const struct port_driver *port)
 {
     static const struct {
         const char *name;
@@ -32,6 +32,9 @@ static void print_result(const struct load_options *options, const struct load_r
         "{sI sI sI sI sI so}", "events", (json_int_t)result->events, "event_bytes",
         (json_int_t)options->size, "outputs", (json_int_t)result->outputs, "retransmissions",
         (json_int_t)retransmissions, "events_per_s", (json_int_t)rate, "latency_us", latency);
+    json_object_update_new(object,
+                           json_pack("{sI sI}", "packets", (json_int_t)port->counters.tx_packets,
+                                     "dropped", (json_int_t)port->dropped));
     if (options->json)
         json_dumpf(object, stdout, JSON_REAL_PRECISION(6));
     json_decref(object);
@@ -46,13 +49,14 @@ static int run(const struct load_options *options, const struct client_config *c
 
     if (port_driver_open(&port, &options->port, &driver, error) < 0)
         return error->code;
+    port.loss_percent = options->loss_percent;
     struct mesh_client *client = client_create(config, &driver);
     struct load_result *result = NEW(struct load_result);
     int status = client_connect(client, error);
     if (status == 0)
         status = load_run(client, options, result, error);
     if (status == 0)
-        print_result(options, result, client->counters.retransmissions);
+        print_result(options, result, client->counters.retransmissions, &port);
     free(result);
     client_drain(client);
     client_destroy(client);

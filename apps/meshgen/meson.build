@@ -3,6 +3,7 @@ meshgen = executable('meshgen',
   'main.c',
   'options.c',
   'port.c',
+  'target.c',
   dependencies: [client, drivers, jemalloc],
   install: true,
 )

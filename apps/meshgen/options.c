@@ -25,6 +25,10 @@
     X(events, "N", "0", "Stop after this many, if that comes first")                    \
     X(rate, "N", "0", "Events a second, timed from when each is due. 0 is flat out")    \
     X(window, "N", "0", "Unacknowledged events at most. 0 leaves it to backpressure")   \
+    X(daemons, "N", "0", "Load NAME-0, NAME-1, ... in turn, in place of NAME")          \
+    X(batch, "N", "1024", "Events to one daemon in one turn, at most")                  \
+    X(singly, NULL, "", "Put each event in a packet of its own")                        \
+    X(loss, "PERCENT", "0", "Drop this share of the packets, each way")                 \
     X(outputs, "WHAT", "chain",                                                         \
       "none; chain, to verify them; each, to await one an event; counter, to check it") \
     X(json, NULL, "", "Print one JSON object")                                          \
@@ -111,7 +115,7 @@ static void read_port(const char *const *texts, struct port_config *port)
         .mtu = (unsigned)number(texts, FLAG_mtu, 1280, 9000),
         .rx_checksum_offload = true,
     };
-    if (address_parse(texts[FLAG_address], &port->address, &error) < 0)
+    if (address_parse_local(texts[FLAG_address], &port->address, &error) < 0)
         misuse(FLAG_address, error.text);
     if (!ip_parse(texts[FLAG_gateway], &port->gateway))
         misuse(FLAG_gateway, "takes an IPv4 address");
@@ -144,6 +148,10 @@ void options_parse(int argc, char **argv, struct load_options *options)
         .events = number(texts, FLAG_events, 0, INT64_MAX),
         .rate = number(texts, FLAG_rate, 0, SECOND),
         .window = number(texts, FLAG_window, 0, INT64_MAX),
+        .daemons = number(texts, FLAG_daemons, 0, LOAD_DAEMONS_MAX),
+        .batch = number(texts, FLAG_batch, 1, 65536),
+        .loss_percent = (unsigned)number(texts, FLAG_loss, 0, 50),
+        .singly = texts[FLAG_singly][0],
         .subscribe = strcmp(texts[FLAG_outputs], "none") != 0,
         .check_counter = strcmp(texts[FLAG_outputs], "counter") == 0,
         .json = texts[FLAG_json][0],
@@ -151,5 +159,7 @@ void options_parse(int argc, char **argv, struct load_options *options)
     options->awaits_each = options->check_counter || strcmp(texts[FLAG_outputs], "each") == 0;
     if (options->subscribe && !options->awaits_each && strcmp(texts[FLAG_outputs], "chain") != 0)
         misuse(FLAG_outputs, "takes none, chain, each or counter");
+    if (options->daemons && options->subscribe && !options->awaits_each)
+        misuse(FLAG_daemons, "needs --outputs none, each or counter");
     read_port(texts, &options->port);
 }

@@ -2,6 +2,7 @@
 
 #include <rte_lcore.h>
 #include <rte_pause.h>
+#include <xxhash.h>
 
 #define MAINTENANCE_INTERVAL (50 * MILLISECOND)
 
@@ -10,16 +11,28 @@ static uint8_t *reserve(void *driver, const struct path *path)
     return net_reserve(((struct port_driver *)driver)->queue, path, false);
 }
 
+static bool is_lost(struct port_driver *port)
+{
+    if (LIKELY(!port->loss_percent))
+        return false;
+    port->lots++;
+    bool loses = XXH3_64bits(&port->lots, sizeof(port->lots)) % 100 < port->loss_percent;
+    port->dropped += loses;
+    return loses;
+}
+
 static void send_packet(void *driver, const struct path *path, size_t length)
 {
-    net_send(((struct port_driver *)driver)->queue, path, length);
+    if (!is_lost(driver))
+        net_send(((struct port_driver *)driver)->queue, path, length);
 }
 
 static struct moment read_time(void *driver)
 {
-    struct moment time = clock_moment();
+    struct port_driver *port = driver;
+    struct moment time = clock_moment_by(&port->wall);
 
-    ((struct port_driver *)driver)->now = time.now;
+    port->now = time.now;
     return time;
 }
 
@@ -34,7 +47,8 @@ static unsigned receive(void *driver, struct mesh_client *client)
     }
     unsigned count = net_receive(port->queue, datagrams, port->now);
     for (unsigned i = 0; i < count; i++)
-        client_receive(client, datagrams[i].data, datagrams[i].length, &datagrams[i].from);
+        if (!is_lost(port))
+            client_receive(client, datagrams[i].data, datagrams[i].length, &datagrams[i].from);
     return count;
 }
 

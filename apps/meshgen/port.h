@@ -8,6 +8,10 @@ struct port_driver {
     struct net *net;
     struct net_queue *queue;
     struct counters counters;
+    unsigned loss_percent;
+    uint64_t lots;
+    uint64_t dropped; /* for that loss */
+    struct wall_clock wall;
     uint64_t now;
     uint64_t maintain_at;
 };

@@ -12,19 +12,14 @@
 /* As config_address(), but port 0 is allowed. */
 static int read_port_address(const struct config_item *item, void *field)
 {
-    struct address *address = field;
-    struct address_text ip;
-    const char *text = item->value->string;
-    const char *colon = text ? strchr(text, ':') : NULL;
+    const char *text = item->value->string ?: "";
+    struct error ignored;
 
-    if (colon && strncmp(text, "0.0.0.0:", strlen("0.0.0.0:")) == 0)
+    if (strncmp(text, "0.0.0.0:", strlen("0.0.0.0:")) == 0)
         return config_fail(item, "a port's address is announced to peers, so it cannot be 0.0.0.0: "
                                  "give the IP address that they reach this node at");
-    if (colon && strcmp(colon, ":0") == 0) {
-        text_copy(ip.text, MIN(sizeof(ip.text), (size_t)(colon - text) + 1), text);
-        if (ip_parse(ip.text, &address->ip))
-            return 0;
-    }
+    if (address_parse_local(text, field, &ignored) == 0 && ((struct address *)field)->port == 0)
+        return 0;
     return config_address(item, field);
 }
 
@@ -60,6 +55,28 @@ static const struct config_key port_keys[] = {
      PORT(rx_checksum_offload), .fallback = true},
     {"tx_checksum_offload", config_boolean, "whether the NIC computes checksums",
      PORT(tx_checksum_offload), .fallback = true},
+    {0},
+};
+
+/* It is announced to nobody, so it may be 0.0.0.0. */
+static int read_ingest_address(const struct config_item *item, void *field)
+{
+    const char *text = item->value->string;
+    uint64_t port;
+
+    if (!text || strncmp(text, "0.0.0.0:", strlen("0.0.0.0:")) != 0)
+        return config_address(item, field);
+    if (!text_to_u64(text + strlen("0.0.0.0:"), &port) || port == 0 || port > UINT16_MAX)
+        return config_fail(item, "a UDP port is from 1 to 65535");
+    *(struct address *)field = (struct address){.port = (uint16_t)port};
+    return 0;
+}
+
+static const struct config_key ingest_keys[] = {
+    {"address", read_ingest_address, "the IP address and UDP port that datagrams come to",
+     CONFIG_FIELD(struct ingest_options, address), .required = true},
+    {"daemon", config_name, "the daemon that gets each as an event",
+     CONFIG_FIELD(struct ingest_options, daemon), .required = true},
     {0},
 };
 
@@ -137,6 +154,8 @@ static const struct config_key node_keys[] = {
      .check = check_store, .required = true},
     {"port", config_table, "an address to listen on", NODE_ARRAY(net.ports, net.port_count),
      .keys = port_keys, .check = check_port, .required = true},
+    {"ingest", config_table, "a UDP port whose plain datagrams are events",
+     NODE_ARRAY(net.ingests, net.ingest_count), .keys = ingest_keys},
     {"transport", config_table, "the options of sessions", NODE(transport),
      .keys = config_transport_keys},
     {"daemons", config_table, "the limits of daemons", NODE(daemons), .keys = daemon_keys},
@@ -175,9 +194,24 @@ static int check_devices(const struct config_item *file, void *field)
     return 0;
 }
 
+static int check_ingests(const struct config_item *file, const struct net_config *net)
+{
+    struct config_item ingests = config_member(file, "ingest");
+
+    for (unsigned i = 0; i < net->ingest_count; i++) {
+        struct config_item ingest = ingests;
+        ingest.value = &ingests.value->items[i];
+        for (unsigned earlier = 0; earlier < i; earlier++)
+            if (address_equal(net->ingests[i].address, net->ingests[earlier].address))
+                return config_fail(&ingest, "an earlier [[ingest]] has the address %s",
+                                   address_format(net->ingests[i].address).text);
+    }
+    return 0;
+}
+
 static int check_file(const struct config_item *file, void *field)
 {
-    return check_devices(file, field)
+    return check_devices(file, field) ?: check_ingests(file, &((const struct node_config *)field)->net)
                ?: declarations_check(file, &((const struct node_config *)field)->aggregators);
 }
 

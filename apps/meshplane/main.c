@@ -147,6 +147,8 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .tag_count = node->tag_count,
         .seeds = node->seeds,
         .seed_count = node->seed_count,
+        .ingests = node->net.ingests,
+        .ingest_count = node->net.ingest_count,
         .declarations = &node->aggregators,
     };
     if (!config.policy ||

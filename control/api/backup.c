@@ -77,8 +77,9 @@ static void begin_export(struct job *job)
     }
     json_t *entries = json_array();
     json_object_foreach(control->store->entries, key, entry)
-        if (!is_transient(key) && json_integer_value(json_array_get(entry, 3)) == 0)
-            json_array_append(entries, entry);
+        if (!is_transient(key) && json_is_null(json_array_get(entry, 2)))
+            json_array_append_new(entries, json_pack("[sOOi]", key, json_array_get(entry, 0),
+                                                     json_array_get(entry, 1), 0));
     map_put(&control->exports, job->caller.session, entries);
     reply_with_page(job);
 }
@@ -94,7 +95,7 @@ void api_export(struct job *job)
 /* With no incarnation it sits on no running node, so the leader starts it again. */
 static void put_unseated(json_t *transaction, const char *key, const struct daemon_record *daemon)
 {
-    json_t *document = json_deep_copy(daemon->document);
+    json_t *document = daemon_record_document(daemon);
 
     json_object_set_new(json_object_get(document, "seat"), "incarnation", id_to_json(0));
     json_object_del(document, "move");
@@ -116,7 +117,9 @@ static int import_daemon(struct control *control, const char *key, const char *v
                          json_t *transaction, struct error *error)
 {
     const char *name = key + strlen(DAEMON_PREFIX);
-    struct daemon_record *daemon = daemon_record_parse(name, value, 0);
+    json_t *text = json_string(value);
+    struct daemon_record *daemon = daemon_record_parse(name, text, 0);
+    json_decref(text);
     int result = 0;
 
     if (!daemon)

@@ -45,12 +45,13 @@ static bool has_edge(const struct daemon_record *from, uint64_t to)
 static json_t *other_edges(const struct directory *directory, const struct daemon_record *from,
                            uint64_t without)
 {
-    json_t *stored = json_object_get(from->document, "edges");
+    json_t *stored = daemon_record_field(from, "edges");
     json_t *edges = json_array();
 
     for (unsigned i = 0; i < from->edge_count; i++)
         if (from->edges[i].origin != without && directory_daemon(directory, from->edges[i].origin))
             json_array_append(edges, json_array_get(stored, i));
+    json_decref(stored);
     return edges;
 }
 
@@ -63,7 +64,7 @@ static void on_stored(struct job *job)
 static void store_edges(struct job *job, const struct daemon_record *from, json_t *edges,
                         job_step *retry)
 {
-    json_t *document = json_deep_copy(from->document);
+    json_t *document = daemon_record_document(from);
     json_t *transaction = transaction_create();
 
     json_object_set_new(document, "edges", edges);

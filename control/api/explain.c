@@ -41,12 +41,12 @@ static void explain(struct job *job)
     if (!record)
         return;
     seating_init(&seating, job->control, record);
-    json_t *answer = seating_is_lost(job->control, record)
-                         ? describe_prospect(job, &seating.request)
-                         : json_pack("{ss ss si sO?}", "name", record->name, "node",
-                                     directory_owner(&job->control->directory, record)->name,
-                                     "worker", record->seat.worker, "placement",
-                                     json_object_get(record->document, "placement"));
+    json_t *answer =
+        seating_is_lost(job->control, record)
+            ? describe_prospect(job, &seating.request)
+            : json_pack("{ss ss si so?}", "name", record->name, "node",
+                        directory_owner(&job->control->directory, record)->name, "worker",
+                        record->seat.worker, "placement", daemon_record_field(record, "placement"));
     reply(job, answer, &seating.request);
 }
 

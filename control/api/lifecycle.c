@@ -171,7 +171,7 @@ static void place(struct job *job)
     bool dry_run = json_is_true(json_object_get(job->arguments, "dry_run"));
     struct spawn_request request;
     struct error error;
-    struct seat seat;
+    struct seat seat = {0};
 
     if (!spawn_request_of(job, &request))
         return;
@@ -201,12 +201,24 @@ static void place(struct job *job)
     }
     json_object_update_new(job->arguments,
                            json_pack("{si so}", "worker", seat.worker, "placement", reason));
-    job_relay(job, node, "node.create", json_incref(job->arguments));
+    if (node->node_id == job->control->node_id)
+        tenants_create(job);
+    else
+        job_relay(job, node, "node.create", json_incref(job->arguments));
 }
 
+static void place_if_current(struct job *job)
+{
+    if (job->stale)
+        job_sync(job, place);
+    else
+        place(job);
+}
+
+/* A burst of spawns shares its barriers. */
 void api_spawn(struct job *job)
 {
-    job_sync(job, place);
+    job_try_sync(job, place_if_current);
 }
 
 static void on_applied(void *argument, json_t *result, const struct error *error)
@@ -338,7 +350,7 @@ static void update_record(struct job *job)
         job_refuse(job, &error);
         return;
     }
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
     json_t *transaction = transaction_create();
     json_object_update_new(document, wishes_to_json(&request));
     daemon_record_replace(transaction, record, document);

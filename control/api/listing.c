@@ -28,13 +28,16 @@ json_t *api_describe_daemon(struct control *control, const struct daemon_record 
             json_array_append_new(feedback = feedback ?: json_array(),
                                   json_integer((json_int_t)json_array_size(edges) - 1));
     }
-    return json_pack(
+    json_t *document = daemon_record_document(record);
+    json_t *description = json_pack(
         "{ss ss ss? si so sI sn ss so sO? sO? ss si so*}", "name", record->name, "kind",
         record->kind, "node", node ? node->name : NULL, "worker", record->seat.worker, "origin",
         id_to_json(record->origin), "epoch", (json_int_t)record->epoch, "seq", "state", state,
-        "edges", edges, "restarts", json_object_get(record->document, "restarts"), "placement",
-        json_object_get(record->document, "placement"), "ack", ack_level_name(record->ack),
-        "standbys", record->standbys_wanted, "feedback", feedback);
+        "edges", edges, "restarts", json_object_get(document, "restarts"), "placement",
+        json_object_get(document, "placement"), "ack", ack_level_name(record->ack), "standbys",
+        record->standbys_wanted, "feedback", feedback);
+    json_decref(document);
+    return description;
 }
 
 /* `job->result` holds the daemons' descriptions by origin, until their owners have all answered. */

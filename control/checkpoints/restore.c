@@ -109,7 +109,7 @@ static int plan_spawn(struct job *job, const char *name, struct plan *plan, stru
         plan->home = restoring->seat.node_id;
         identity_generate(&plan->identity);
         plan->sequence = 1;
-        plan->document = daemon_document_create(job->control, &request, &plan->identity,
+        plan->document = daemon_document_create(job->control, &request, &plan->identity, NULL,
                                                 &restoring->seat, json_incref(restoring->reason));
     }
     json_decref(arguments);

@@ -20,8 +20,8 @@ uint64_t daemon_dropped_checkpoint(const struct daemon_record *daemon)
 {
     uint64_t sequence;
 
-    return field_number(daemon->document, "dropped_checkpoint", INT64_MAX - 1, &sequence) ? sequence
-                                                                                          : 0;
+    return field_number(daemon->extras, "dropped_checkpoint", INT64_MAX - 1, &sequence) ? sequence
+                                                                                        : 0;
 }
 
 bool checkpoint_entry_is_stale(struct control *control, const char *key, const char *value)
@@ -191,7 +191,7 @@ static void delete_checkpoint(struct job *job)
     struct record_key key = record_key(CHECKPOINT_PREFIX, daemon->name);
     json_t *transaction = transaction_create();
     if (stored_checkpoint_load(job->control, daemon, &stored, &ignored) == 0) {
-        json_t *document = json_deep_copy(daemon->document);
+        json_t *document = daemon_record_document(daemon);
         json_object_set_new(document, "dropped_checkpoint",
                             json_integer((json_int_t)stored.manifest.sequence));
         daemon_record_replace(transaction, daemon, document);

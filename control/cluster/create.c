@@ -2,6 +2,7 @@
  * Making a new daemon, on the node that is to own it. The instance comes first, since its kind may
  * refuse its settings, and it does nothing until its record is in the store.
  */
+#include "common/heap.h"
 #include "common/log.h"
 #include "control/api/api.h"
 #include "control/blobs/luggage.h"
@@ -64,8 +65,8 @@ static uint64_t memory_bytes_of(const struct control *control, const struct spaw
 }
 
 json_t *daemon_document_create(const struct control *control, const struct spawn_request *request,
-                               const struct identity *identity, const struct seat *seat,
-                               json_t *reason)
+                               const struct identity *identity, json_t *sealed_key,
+                               const struct seat *seat, json_t *reason)
 {
     json_t *document = json_pack("{si ss sO sI sI}", "version", RECORD_VERSION, "kind",
                                  request->placement.kind, "settings", request->settings,
@@ -76,8 +77,9 @@ json_t *daemon_document_create(const struct control *control, const struct spawn
         document,
         json_pack("{so so si si si so so? s[]}", "public_key",
                   bytes_to_json(identity->public_key, PUBLIC_KEY_SIZE), "sealed_key",
-                  record_seal(identity, &control->config->credentials->vault), "epoch", 1, "life",
-                  1, "restarts", 0, "seat", seat_to_json(seat), "placement", reason, "edges"));
+                  sealed_key ?: record_seal(identity, &control->config->credentials->vault),
+                  "epoch", 1, "life", 1, "restarts", 0, "seat", seat_to_json(seat), "placement",
+                  reason, "edges"));
     const struct mesh_kind *kind = kinds_find(control->config->kinds, request->placement.kind);
     /* Of a kind that only other nodes have, it cannot be known here that it need not be told. */
     if (!kind || kind->on_control)
@@ -107,21 +109,39 @@ static void on_instance(struct order *order)
     store_request(job->control->store, STORE_COMMIT, transaction, CALL_TIMEOUT, on_committed, job);
 }
 
-void tenants_create(struct job *job)
+struct keys {
+    struct identity identity;
+    json_t *sealed;
+};
+
+static void release_keys(struct job *job)
+{
+    struct keys *keys = job->state;
+
+    identity_wipe(&keys->identity);
+    json_decref(keys->sealed);
+    free(keys);
+}
+
+/* On the pool, since it is a third of a spawn's work. */
+static void make_keys(struct job *job)
+{
+    struct keys *keys = job->state;
+
+    identity_generate(&keys->identity);
+    keys->sealed = record_seal(&keys->identity, &job->control->config->credentials->vault);
+}
+
+static void make_instance(struct job *job)
 {
     struct control *control = job->control;
+    const struct keys *keys = job->state;
+    const struct identity *identity = &keys->identity;
     struct spawn_request request;
-    struct identity identity;
     struct error error;
 
-    if (spawn_request_read(job->arguments, &request, &error) < 0) {
-        job_refuse(job, &error);
-        return;
-    }
-    if (luggage_awaits(job, request.placement.kind, request.blobs, tenants_create))
-        return;
-    identity_generate(&identity);
-    job->key = (struct move_key){identity_origin(identity.public_key), 1, 0};
+    INVARIANT(spawn_request_read(job->arguments, &request, &error) == 0);
+    job->key = (struct move_key){identity_origin(identity->public_key), 1, 0};
     struct order *order = order_about(ORDER_SPAWN, (unsigned)request.placement.worker, &job->key);
     order->daemon.spec.ack = request.ack;
     order->daemon.spec.is_protected = spawn_request_is_protected(&request);
@@ -130,20 +150,32 @@ void tenants_create(struct job *job)
         order_destroy(order);
         job_refuse(job, &error);
     } else {
-        memcpy(order->daemon.spec.public_key, identity.public_key, PUBLIC_KEY_SIZE);
+        memcpy(order->daemon.spec.public_key, identity->public_key, PUBLIC_KEY_SIZE);
         order->daemon.spec.ring_bytes = ring_bytes_of(control, &request);
         order->daemon.spec.memory_bytes = memory_bytes_of(control, &request);
         order->daemon.spec.life = 1;
         order->daemon.seed = random_id();
         struct seat seat = control_seat(control, order->worker);
         job->result =
-            daemon_document_create(control, &request, &identity, &seat,
+            daemon_document_create(control, &request, identity, json_incref(keys->sealed), &seat,
                                    json_incref(json_object_get(job->arguments, "placement")));
         luggage_pack(&job->luggage, order);
         order->done = on_instance;
         order->argument = job;
-        tenant_adopt(control, &identity, 1, 1, order->worker)->spawning = true;
+        tenant_adopt(control, identity, 1, 1, order->worker)->spawning = true;
         control_order(control, order);
     }
-    identity_wipe(&identity);
+}
+
+void tenants_create(struct job *job)
+{
+    struct spawn_request request;
+
+    if (spawn_request_read(job->arguments, &request, &job->error) < 0) {
+        job_refuse(job, &job->error);
+    } else if (!luggage_awaits(job, request.placement.kind, request.blobs, tenants_create)) {
+        job->state = NEW(struct keys);
+        job->release = release_keys;
+        job_offload(job, make_keys, make_instance);
+    }
 }

@@ -130,11 +130,12 @@ static void add_daemon(struct directory *directory, struct daemon_record *daemon
 }
 
 /* A value that cannot be read leaves the older one standing, so that nothing is stopped for it. */
-static bool apply_node(struct directory *directory, const char *name, const char *value,
+static bool apply_node(struct directory *directory, const char *name, json_t *value,
                        int64_t revision)
 {
     struct node_record *old = directory_node_named(directory, name);
-    struct node_record *new = value ? node_record_parse(name, value, revision) : NULL;
+    struct node_record *new =
+        value ? node_record_parse(name, json_string_value(value), revision) : NULL;
 
     if (value && !new)
         return false;
@@ -145,7 +146,7 @@ static bool apply_node(struct directory *directory, const char *name, const char
     return true;
 }
 
-static bool apply_daemon(struct directory *directory, const char *name, const char *value,
+static bool apply_daemon(struct directory *directory, const char *name, json_t *value,
                          int64_t revision)
 {
     struct daemon_record *old = directory_daemon_named(directory, name);
@@ -160,11 +161,12 @@ static bool apply_daemon(struct directory *directory, const char *name, const ch
     return true;
 }
 
-static bool apply_group(struct directory *directory, const char *name, const char *value,
+static bool apply_group(struct directory *directory, const char *name, json_t *value,
                         int64_t revision)
 {
     struct group_record *old = directory_group(directory, name);
-    struct group_record *new = value ? group_record_parse(name, value, revision) : NULL;
+    struct group_record *new =
+        value ? group_record_parse(name, json_string_value(value), revision) : NULL;
 
     if (value && !new)
         return false;
@@ -175,15 +177,15 @@ static bool apply_group(struct directory *directory, const char *name, const cha
     return true;
 }
 
-static void keep_document(json_t *documents, const char *name, const char *value)
+static void keep_document(json_t *documents, const char *name, json_t *value)
 {
     if (value)
-        json_object_set_new(documents, name, json_loads(value, 0, NULL));
+        json_object_set_new(documents, name, json_loads(json_string_value(value), 0, NULL));
     else
         json_object_del(documents, name);
 }
 
-static bool apply_live(struct directory *directory, const char *name, const char *value,
+static bool apply_live(struct directory *directory, const char *name, json_t *value,
                        int64_t revision)
 {
     const struct node_record *node = directory_node_named(directory, name);
@@ -194,7 +196,7 @@ static bool apply_live(struct directory *directory, const char *name, const char
     return true;
 }
 
-static bool apply_revoked(struct directory *directory, const char *name, const char *value,
+static bool apply_revoked(struct directory *directory, const char *name, json_t *value,
                           int64_t revision)
 {
     keep_document(directory->revoked, name, value);
@@ -202,10 +204,10 @@ static bool apply_revoked(struct directory *directory, const char *name, const c
     return true;
 }
 
-static bool apply_leader(struct directory *directory, const char *name, const char *value,
+static bool apply_leader(struct directory *directory, const char *name, json_t *value,
                          int64_t revision)
 {
-    json_t *document = value ? json_loads(value, 0, NULL) : NULL;
+    json_t *document = value ? json_loads(json_string_value(value), 0, NULL) : NULL;
 
     if (!seat_from_json(json_object_get(document, "seat"), &directory->leader))
         directory->leader = (struct seat){0};
@@ -214,19 +216,18 @@ static bool apply_leader(struct directory *directory, const char *name, const ch
     return true;
 }
 
-static bool apply_graph(struct directory *directory, const char *name, const char *value,
+static bool apply_graph(struct directory *directory, const char *name, json_t *value,
                         int64_t revision)
 {
     directory->graph_revision = value ? revision : 0;
     return true;
 }
 
-void directory_apply(struct directory *directory, const char *key, const char *value,
-                     int64_t revision)
+void directory_apply(struct directory *directory, const char *key, json_t *value, int64_t revision)
 {
     static const struct {
         const char *prefix;
-        bool (*apply)(struct directory *, const char *, const char *, int64_t);
+        bool (*apply)(struct directory *, const char *, json_t *, int64_t);
     } families[] = {
         {DAEMON_PREFIX, apply_daemon},   {NODE_PREFIX, apply_node},  {LIVE_PREFIX, apply_live},
         {REVOKED_PREFIX, apply_revoked}, {LEADER_KEY, apply_leader}, {GRAPH_KEY, apply_graph},

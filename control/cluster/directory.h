@@ -32,8 +32,7 @@ struct directory {
 
 /* Takes over the fleet. */
 void directory_init(struct directory *directory, struct fleet *fleet);
-void directory_apply(struct directory *directory, const char *key, const char *value,
-                     int64_t revision);
+void directory_apply(struct directory *directory, const char *key, json_t *value, int64_t revision);
 void directory_free(struct directory *directory);
 
 /* These drain the ids whose records have changed. A daemon also changes with those that it feeds.

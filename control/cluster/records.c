@@ -152,13 +152,13 @@ bool record_has_heir(const struct daemon_record *record)
 
 bool record_is_doubted(const struct daemon_record *record)
 {
-    return json_integer_value(json_object_get(record->document, "doubted")) ==
+    return json_integer_value(json_object_get(record->extras, "doubted")) ==
            (json_int_t)record->epoch;
 }
 
 json_t *daemon_record_stopping(const struct daemon_record *record, uint64_t grace_ms)
 {
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
 
     json_object_set_new(document, "stop_within_ms", json_integer((json_int_t)grace_ms));
     return document;
@@ -183,8 +183,6 @@ static bool read_group_fields(struct daemon_record *daemon, json_t *document)
     json_t *members = json_object_get(document, "members");
     int ack =
         ack_level_from_name(json_string_value(json_object_get(document, "ack")) ?: "processed");
-    json_t *member;
-    size_t i;
 
     daemon->ack = (enum ack_level)ack;
     daemon->is_protected = members != NULL;
@@ -193,8 +191,8 @@ static bool read_group_fields(struct daemon_record *daemon, json_t *document)
     daemon->active_index = (unsigned)MIN(number_or_zero(document, "active_member"), STANDBYS_MAX);
     daemon->taken_over = number_or_zero(document, "taken_over");
     daemon->has_crashed = number_or_zero(document, "crashed") == daemon->epoch;
-    daemon->lineage = json_object_get(document, "lineage");
-    field_id(json_array_get(daemon->lineage, 0), "sentinel", &daemon->sentinel);
+    field_id(json_array_get(json_object_get(document, "lineage"), 0), "sentinel",
+             &daemon->sentinel);
     field_id(document, "member_of", &daemon->group_id);
     if (ack < 0 || (ack != ACK_PROCESSED && !members) ||
         json_array_size(members) > MEMBERS_LISTED_MAX)
@@ -202,7 +200,8 @@ static bool read_group_fields(struct daemon_record *daemon, json_t *document)
     daemon->standby_count = (unsigned)json_array_size(members);
     daemon->standbys =
         members ? heap_zeroed(daemon->standby_count * sizeof(*daemon->standbys)) : NULL;
-    json_array_foreach(members, i, member) {
+    for (unsigned i = 0; members && i < daemon->standby_count; i++) {
+        json_t *member = json_array_get(members, i);
         struct standby_record *standby = &daemon->standbys[i];
         standby->index = (unsigned)MIN(number_or_zero(member, "index"), STANDBYS_MAX);
         standby->in_sync = json_is_true(json_object_get(member, "in_sync"));
@@ -214,15 +213,54 @@ static bool read_group_fields(struct daemon_record *daemon, json_t *document)
     return true;
 }
 
-static bool read_daemon(struct daemon_record *daemon)
+static bool read_texts(struct daemon_record *daemon, json_t *document)
 {
-    json_t *document = daemon->document;
+    static const char *const keys[] = {"kind", "require", "prefer", "group", "filter"};
+    const char **const places[] = {&daemon->require, &daemon->prefer, &daemon->group,
+                                   &daemon->filter};
+    size_t size = 0;
+
+    for (size_t i = 0; i < ARRAY_LENGTH(keys); i++) {
+        if (!json_is_string(json_object_get(document, keys[i])))
+            return false;
+        size += json_string_length(json_object_get(document, keys[i])) + 1;
+    }
+    struct writer texts = writer_of(daemon->kind = heap_zeroed(size), size);
+    for (size_t i = 0; i < ARRAY_LENGTH(keys); i++) {
+        const json_t *text = json_object_get(document, keys[i]);
+        if (i > 0)
+            *places[i - 1] = daemon->kind + texts.length;
+        write_bytes(&texts, json_string_value(text), json_string_length(text) + 1);
+    }
+    return true;
+}
+
+static json_t *extras_of(json_t *document)
+{
+    static const char *const usual[] = {"version",       "kind",       "require",    "prefer",
+                                        "group",         "filter",     "ring_bytes", "memory_bytes",
+                                        "checkpoint_ms", "pinned",     "copies",     "graceful",
+                                        "public_key",    "sealed_key", "epoch",      "life",
+                                        "restarts",      "seat",       "placement",  "edges"};
+    json_t *extras = NULL;
+    const char *key;
+    json_t *value;
+
+    for (size_t i = 0; i < ARRAY_LENGTH(usual); i++)
+        json_object_del(document, usual[i]);
+    json_object_foreach(document, key, value)
+        if (json_is_object(value) ? json_object_size(value)
+                                  : !json_is_array(value) || json_array_size(value))
+            json_object_set(extras = extras ?: json_object(), key, value);
+    return extras;
+}
+
+static bool read_daemon(struct daemon_record *daemon, json_t *document)
+{
     json_t *move = json_object_get(document, "move");
     uint64_t ring_bytes;
 
-    if (json_unpack(document, "{ss ss ss ss ss so}", "kind", &daemon->kind, "require",
-                    &daemon->require, "prefer", &daemon->prefer, "group", &daemon->group, "filter",
-                    &daemon->filter, "settings", &daemon->settings) < 0 ||
+    if (!read_texts(daemon, document) || !json_object_get(document, "settings") ||
         !field_bytes(document, "public_key", daemon->public_key, PUBLIC_KEY_SIZE) ||
         !field_number(document, "ring_bytes", OUTPUT_RING_MAX, &ring_bytes) ||
         !field_number(document, "memory_bytes", MEMORY_MAX, &daemon->memory_bytes) ||
@@ -235,7 +273,7 @@ static bool read_daemon(struct daemon_record *daemon)
         return false;
     daemon->origin = identity_origin(daemon->public_key);
     daemon->ring_bytes = ring_bytes;
-    daemon->blobs = json_object_get(document, "blobs");
+
     daemon->copies = (unsigned)MIN(number_or_zero(document, "copies"), COPIES_MAX);
     daemon->reads_blobs = json_is_true(json_object_get(document, "reads_blobs"));
     daemon->is_graceful = json_is_true(json_object_get(document, "graceful"));
@@ -251,21 +289,44 @@ static bool read_daemon(struct daemon_record *daemon)
                      seat_from_json(json_object_get(move, "target"), &daemon->move.target));
 }
 
-struct daemon_record *daemon_record_parse(const char *name, const char *value, int64_t revision)
+struct daemon_record *daemon_record_parse(const char *name, json_t *text, int64_t revision)
 {
     struct daemon_record *daemon = NEW(struct daemon_record);
+    json_t *document = record_load(json_string_value(text));
+    bool is_valid = TEXT_COPY(daemon->name, name) && read_daemon(daemon, document);
 
     daemon->revision = revision;
-    daemon->document = record_load(value);
-    if (TEXT_COPY(daemon->name, name) && read_daemon(daemon))
+    daemon->text = json_incref(text);
+    daemon->extras = extras_of(document);
+    daemon->settings = json_object_get(daemon->extras, "settings");
+    daemon->blobs = json_object_get(daemon->extras, "blobs");
+    daemon->lineage = json_object_get(daemon->extras, "lineage");
+    json_decref(document);
+    if (is_valid)
         return daemon;
     daemon_record_free(daemon);
     return NULL;
 }
 
+json_t *daemon_record_document(const struct daemon_record *record)
+{
+    return record_load(json_string_value(record->text));
+}
+
+json_t *daemon_record_field(const struct daemon_record *record, const char *key)
+{
+    json_t *document = daemon_record_document(record);
+    json_t *field = json_incref(json_object_get(document, key));
+
+    json_decref(document);
+    return field;
+}
+
 void daemon_record_free(struct daemon_record *daemon)
 {
-    json_decref(daemon->document);
+    json_decref(daemon->text);
+    json_decref(daemon->extras);
+    free(daemon->kind);
     free(daemon->edges);
     free(daemon->standbys);
     free(daemon);
@@ -289,7 +350,7 @@ void daemon_record_delete(json_t *transaction, const struct daemon_record *recor
 json_t *daemon_record_reseated(const struct daemon_record *record, const struct seat *seat,
                                json_t *reason)
 {
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
     /* A move's target may have served under the next epoch without that being recorded. */
     json_int_t epoch = (json_int_t)record->epoch + (record->move.id ? 2 : 1);
 
@@ -320,17 +381,22 @@ json_t *daemon_record_spec(const struct daemon_record *record)
         "kind",         "require",       "prefer", "group",  "filter", "settings", "ring_bytes",
         "memory_bytes", "checkpoint_ms", "blobs",  "pinned", "ack",    "standbys", "copies"};
     json_t *spec = json_pack("{ss}", "name", record->name);
+    json_t *document = daemon_record_document(record);
 
     for (size_t i = 0; i < ARRAY_LENGTH(keys); i++)
-        json_object_set(spec, keys[i], json_object_get(record->document, keys[i]));
+        json_object_set(spec, keys[i], json_object_get(document, keys[i]));
+    json_decref(document);
     return spec;
 }
 
 bool daemon_record_unseal(const struct daemon_record *record, const struct identity *vault,
                           struct identity *identity)
 {
-    return record_unseal(record->document, "sealed_key", vault, identity) &&
-           memcmp(identity->public_key, record->public_key, PUBLIC_KEY_SIZE) == 0;
+    json_t *document = daemon_record_document(record);
+    bool is_open = record_unseal(document, "sealed_key", vault, identity);
+
+    json_decref(document);
+    return is_open && memcmp(identity->public_key, record->public_key, PUBLIC_KEY_SIZE) == 0;
 }
 
 void settings_pack(json_t *settings, struct buffer *packed)

@@ -79,19 +79,24 @@ struct standby_record {
 struct daemon_record {
     char name[NAME_SIZE];
     int64_t revision;
-    json_t *document;
-    const char *kind; /* borrowed from the document, like the next five */
+    /*
+     * Every node has a record of every daemon, and a parsed document takes 4 KiB. So this keeps the
+     * store's text, and as JSON only those fields that an ordinary daemon lacks, or NULL.
+     */
+    json_t *text;
+    json_t *extras;
+    char *kind; /* and after it the next four */
     const char *require;
     const char *prefer;
     const char *group;
     const char *filter;
-    json_t *settings;
+    json_t *settings; /* borrowed from the extras, or NULL if it has none */
     uint8_t public_key[PUBLIC_KEY_SIZE];
     uint64_t origin;
     size_t ring_bytes;
     uint64_t memory_bytes;
     uint64_t checkpoint_ms; /* or 0 */
-    json_t *blobs;          /* digests. Borrowed */
+    json_t *blobs;          /* digests. Likewise */
     bool pinned;            /* no policy moves it */
     unsigned copies;        /* of its stored history, or 0 if it was given no number */
     bool reads_blobs;       /* so it cannot start without them */
@@ -131,9 +136,13 @@ struct daemon_record {
 
 /* These give NULL for a value that this release cannot read. */
 struct node_record *node_record_parse(const char *name, const char *value, int64_t revision);
-struct daemon_record *daemon_record_parse(const char *name, const char *value, int64_t revision);
+struct daemon_record *daemon_record_parse(const char *name, json_t *text, int64_t revision);
 void node_record_free(struct node_record *node);
 void daemon_record_free(struct daemon_record *daemon);
+
+/* These give the caller a copy: of the whole document, and of one field or NULL. */
+json_t *daemon_record_document(const struct daemon_record *record);
+json_t *daemon_record_field(const struct daemon_record *record, const char *key);
 
 /* Has the transaction replace the record if nobody else has, or with NULL delete it. */
 void daemon_record_replace(json_t *transaction, const struct daemon_record *record,

@@ -33,14 +33,15 @@ static void note_recovery(struct control *control, const struct daemon_record *r
 {
     uint64_t last_node;
 
-    if (!field_id(record->document, "last_node", &last_node))
+    if (!field_id(record->extras, "last_node", &last_node))
         return;
     const struct node_record *from = directory_node(&control->directory, last_node);
-    const char *placed_by = json_string_value(
-        json_object_get(json_object_get(record->document, "placement"), "reason"));
+    json_t *placement = daemon_record_field(record, "placement");
+    const char *placed_by = json_string_value(json_object_get(placement, "reason"));
     json_object_set_new(story, "from", from ? json_string(from->name) : json_null());
     if (!placed_by || strcmp(placed_by, "operator") != 0)
         story_end(control, story, NULL);
+    json_decref(placement);
 }
 
 static bool is_heir(const struct daemon_record *record)

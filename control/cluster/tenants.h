@@ -67,9 +67,9 @@ struct order *tenant_spawn_order(struct tenant *tenant, struct job *job);
 
 /* create.c */
 struct spawn_request;
-/* Takes over `reason`. */
+/* Takes over `reason` and `sealed_key`, which is record_seal() of the identity, or NULL. */
 json_t *daemon_document_create(const struct control *control, const struct spawn_request *request,
-                               const struct identity *identity, const struct seat *seat,
-                               json_t *reason);
+                               const struct identity *identity, json_t *sealed_key,
+                               const struct seat *seat, json_t *reason);
 /* The method "node.create". */
 void tenants_create(struct job *job);

@@ -113,12 +113,11 @@ static bool is_any_recalling(const struct election *election)
 static const char *cause_of(const struct control *control, const struct daemon_record *record)
 {
     uint64_t last_ms =
-        (uint64_t)json_integer_value(json_object_get(record->document, "taken_over_at_ms"));
+        (uint64_t)json_integer_value(json_object_get(record->extras, "taken_over_at_ms"));
     uint64_t soon_ms =
         2 * control->config->cluster->unreachable_ms +
         WARY_STALLS * control->config->daemons->standby_stall_ms *
-            (strcmp(json_string_value(json_object_get(record->document, "taken_over_for"))
-                        ?: "loss",
+            (strcmp(json_string_value(json_object_get(record->extras, "taken_over_for")) ?: "loss",
                     "loss") != 0);
 
     if (record->has_crashed)
@@ -162,7 +161,7 @@ static json_t *promote(struct job *job, const struct daemon_record *record,
 /* The leader then starts it again like any other. */
 static json_t *disarm(const struct daemon_record *record)
 {
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
 
     json_object_del(document, "armed");
     return document;

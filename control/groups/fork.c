@@ -76,7 +76,7 @@ static const char *group_name(struct job *job)
 static json_t *spec_of_forks(struct job *job, const struct daemon_record *parent)
 {
     json_t *spec = daemon_record_spec(parent);
-    json_t *settings = json_copy(parent->settings);
+    json_t *settings = json_copy(parent->settings) ?: json_object();
 
     json_object_update(settings, json_object_get(job->arguments, "settings"));
     json_object_update_new(spec, json_pack("{ss ss so}", "name", group_name(job), "group",
@@ -112,8 +112,8 @@ static void store_forks(struct job *job, const struct daemon_record *parent, jso
         return;
     json_t *transaction = transaction_create();
     json_object_set_new(document, "fork",
-                        json_pack("{ss sO sO sO sb so}", "parent", parent->name, "sealed_key",
-                                  json_object_get(parent->document, "sealed_key"), "seq",
+                        json_pack("{ss so sO sO sb so}", "parent", parent->name, "sealed_key",
+                                  daemon_record_field(parent, "sealed_key"), "seq",
                                   json_object_get(job->result, from_state ? "seq" : "to"), "hash",
                                   json_object_get(job->result, from_state ? "hash" : "to_hash"),
                                   "from_state", from_state, "lineage",

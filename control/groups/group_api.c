@@ -305,7 +305,7 @@ static void scale_standbys(struct job *job, const struct daemon_record *record)
         job_fail(job, -EINVAL, "every event of '%s' goes to its active, so it has no routing",
                  record->name);
     } else {
-        json_t *document = json_deep_copy(record->document);
+        json_t *document = daemon_record_document(record);
         json_t *transaction = transaction_create();
         json_object_set_new(document, "standbys", json_integer((json_int_t)count));
         daemon_record_replace(transaction, record, document);

@@ -45,7 +45,7 @@ static void on_committed_once(struct order *order)
 static void begin_wary(struct tenant *tenant, const struct daemon_record *record)
 {
     const struct control_config *config = tenant->control->config;
-    const char *cause = json_string_value(json_object_get(record->document, "taken_over_for"));
+    const char *cause = json_string_value(json_object_get(record->extras, "taken_over_for"));
 
     if (record->ack != ACK_REPLICATED || record->taken_over != record->epoch || !cause)
         return;
@@ -309,7 +309,7 @@ static void arm(struct tenant *tenant, const struct daemon_record *record)
     struct move_key key = {tenant->origin, tenant->epoch, (uint64_t)record->revision};
 
     if (tenant->group->committed_at == record->revision) {
-        json_t *document = json_deep_copy(record->document);
+        json_t *document = daemon_record_document(record);
         json_object_set_new(document, "armed", json_integer((json_int_t)record->life));
         store(tenant, record, document, 0);
     } else if (!tenant->group->awaiting) {
@@ -336,7 +336,7 @@ void in_sync_review(struct tenant *tenant)
     shrink(record, &roll);
     grow(control, record, &roll);
     if (roll.changed) {
-        json_t *document = json_deep_copy(record->document);
+        json_t *document = daemon_record_document(record);
         json_object_set_new(document, "members", standbys_to_json(roll.items, roll.count));
         store(tenant, record, document, roll.evicted);
     } else if (!record->is_armed) {

@@ -196,7 +196,7 @@ static size_t add_member(struct control *control, const struct group_record *gro
     struct error error = {-EINVAL, "its group's record is damaged"};
     json_t *document =
         choose_identity(control, group, index, &identity)
-            ? daemon_document_create(control, request, &identity, seat, json_incref(reason))
+            ? daemon_document_create(control, request, &identity, NULL, seat, json_incref(reason))
             : NULL;
     size_t bytes = 0;
 

@@ -115,7 +115,7 @@ void poison_on_report(struct control *control, const struct order *report)
 
 void poison_reconcile(struct tenant *tenant, const struct daemon_record *record)
 {
-    const json_t *suspects = json_object_get(record->document, "suspects");
+    const json_t *suspects = json_object_get(record->extras, "suspects");
     const json_t *entry;
     size_t i;
 
@@ -201,7 +201,7 @@ static void store(struct control *control, struct incident *incident, json_t *tr
 static void store_crash(struct control *control, struct incident *incident,
                         const struct daemon_record *record)
 {
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
     json_t *transaction = transaction_create();
 
     if (incident->crashed_epoch == record->epoch) {

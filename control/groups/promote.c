@@ -147,7 +147,7 @@ static void stop_holding(struct job *job)
 /* No copy of it can be woken, so the leader starts it again like any other. */
 static void abandon_copies(struct job *job, const struct daemon_record *record)
 {
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
     json_t *transaction = transaction_create();
 
     json_object_del(document, "armed");
@@ -311,7 +311,7 @@ static void move_standby(struct job *job, const struct daemon_record *record,
         return;
     json_decref(reason);
     successor = standby_enrol(old->index, &seat);
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
     json_t *members = json_object_get(document, "members");
     json_object_set_new(json_array_get(members, (size_t)(old - record->standbys)), "leaving",
                         json_true());

@@ -81,7 +81,7 @@ static void start_again(struct job *job)
     }
     json_t *document =
         record_has_heir(record)
-            ? json_deep_copy(record->document)
+            ? daemon_record_document(record)
             : daemon_record_restarted(record, &record->seat,
                                       json_pack("{ss ss}", "reason", "operator", "detail",
                                                 "its node's daemons were restarted"));

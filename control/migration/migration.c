@@ -48,13 +48,13 @@ static void write_outcome(struct timer *timer)
     control_after(control, timer, OUTCOME_RETRY, write_outcome);
     if (!record_intends(record, &outcome->key))
         return;
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
     json_object_del(document, "move");
     if (outcome->commit) {
         json_object_set_new(document, "epoch", json_integer((json_int_t)record->epoch + 1));
         json_object_set_new(document, "seat", seat_to_json(&record->move.target));
         json_object_set(document, "placement",
-                        json_object_get(json_object_get(record->document, "move"), "placement"));
+                        json_object_get(json_object_get(record->extras, "move"), "placement"));
     }
     json_t *transaction = transaction_create();
     daemon_record_replace(transaction, record, document);

@@ -143,7 +143,7 @@ static void store_intent(struct job *job)
                             directory_owner(directory, record)->name, "to",
                             directory_seat_node(directory, &target)->name, "worker", target.worker,
                             "epoch", (json_int_t)record->epoch + 1);
-    json_t *document = json_deep_copy(record->document);
+    json_t *document = daemon_record_document(record);
     json_object_set_new(document, "move", intent);
     json_object_update_new(intent, json_pack("{so so so so}", "placement", reason, "id",
                                              id_to_json(job->key.id), "orchestrator",

@@ -11,6 +11,7 @@ static int wish_prepare(struct wish *wish, const struct fleet *fleet, const char
 
     if (matcher_prepare(&wish->matcher, &fleet->index, text, error) < 0)
         return -EINVAL;
+    wish->scarce = 0;
     for (unsigned i = 0; i < predicate->count; i++)
         if (predicate->terms[i].key)
             wish->scarce |= scarce_asked(predicate->terms[i].key);
@@ -62,7 +63,8 @@ static struct column column_named(const struct fleet *fleet, const char *key)
 int reckoning_open(struct fleet *fleet, const struct placement_request *request,
                    struct reckoning **opened, struct error *error)
 {
-    struct reckoning *reckoning = NEW(struct reckoning);
+    struct reckoning *reckoning =
+        memset(heap_resize(NULL, sizeof(*reckoning)), 0, offsetof(struct reckoning, require));
     struct placement_request *own = &reckoning->request;
     const char **texts[] = {&own->kind, &own->require, &own->prefer, &own->group, &own->filter};
 

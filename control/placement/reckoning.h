@@ -69,8 +69,6 @@ struct landmark {
 struct reckoning {
     struct fleet *fleet;
     struct placement_request request; /* with "" for every text that was NULL */
-    struct wish require;
-    struct wish prefer;
     struct kind_wishes kind_requires;
     struct kind_wishes kind_prefers;
     struct map wishes; /* that those two have parsed, by the address of the text */
@@ -95,6 +93,10 @@ struct reckoning {
         uint64_t workers;
         uint32_t siblings;
     } baselines[HEALTH_UNREACHABLE];
+
+    /* These are last and are not zeroed, since they are large and mostly unused. */
+    struct wish require;
+    struct wish prefer;
 };
 
 /* Fails if the request itself is wrong. */

@@ -3,6 +3,7 @@
 #include <sqlite3.h>
 
 #include "common/heap.h"
+#include "common/map.h"
 
 #define SCHEMA_VERSION 1
 #define APPLICATION_ID 0x4d455348 /* "MESH" */
@@ -20,7 +21,8 @@ static const char schema[] =
 
 struct database {
     sqlite3 *sqlite;
-    struct error failure; /* the first of the current call. Later statements then do nothing */
+    struct map statements; /* prepared, by the address of their text */
+    struct error failure;  /* the first of the current call. Later statements then do nothing */
 };
 
 static void note_failure(struct database *database)
@@ -53,7 +55,8 @@ static json_t *read_row(sqlite3_stmt *statement, size_t *bytes)
                      ? json_string((const char *)sqlite3_column_text(statement, i))
                      : json_null());
     }
-    *bytes += json_dumpb(row, NULL, 0, JSON_COMPACT);
+    if (bytes)
+        *bytes += json_dumpb(row, NULL, 0, JSON_COMPACT);
     return row;
 }
 
@@ -71,7 +74,10 @@ static json_t *query_page(struct database *database, const char *sql, json_t *va
 
     if (database->failure.code)
         goto out;
-    int status = sqlite3_prepare_v2(database->sqlite, sql, -1, &statement, NULL);
+    int status = SQLITE_OK;
+    if (!(statement = map_get(&database->statements, (uintptr_t)sql)) &&
+        (status = sqlite3_prepare_v2(database->sqlite, sql, -1, &statement, NULL)) == SQLITE_OK)
+        map_put(&database->statements, (uintptr_t)sql, statement);
     json_array_foreach(values, i, value) {
         if (status == SQLITE_OK)
             status =
@@ -81,13 +87,13 @@ static json_t *query_page(struct database *database, const char *sql, json_t *va
     }
     if (status == SQLITE_OK)
         while ((status = sqlite3_step(statement)) == SQLITE_ROW && !(more && bytes >= PAGE_BYTES))
-            json_array_append_new(rows, read_row(statement, &bytes));
+            json_array_append_new(rows, read_row(statement, more ? &bytes : NULL));
     if (more)
         *more = status == SQLITE_ROW;
     if (status != SQLITE_DONE && status != SQLITE_ROW)
         note_failure(database);
 out:
-    sqlite3_finalize(statement);
+    sqlite3_reset(statement);
     json_decref(values);
     return rows;
 }
@@ -167,11 +173,14 @@ int database_open(const char *path, struct database **result, struct error *erro
 
 void database_close(struct database *database)
 {
+    MAP_FOREACH(sqlite3_stmt, statement, &database->statements)
+        sqlite3_finalize(statement);
+    map_free(&database->statements);
     sqlite3_close(database->sqlite);
     free(database);
 }
 
-static void check_conditions(struct database *database, json_t *transaction)
+static int check_conditions(struct database *database, json_t *transaction, struct error *error)
 {
     json_t *item;
     size_t i;
@@ -180,17 +189,17 @@ static void check_conditions(struct database *database, json_t *transaction)
         json_t *key = json_array_get(item, 0);
         json_int_t revision = query_number(database, "SELECT revision FROM entries WHERE key = ?",
                                            json_pack("[O]", key));
-        if (!database->failure.code && revision != json_integer_value(json_array_get(item, 1)))
-            error_format(&database->failure, -ECANCELED, "%s was changed meanwhile: try again",
-                         json_string_value(key));
+        if (revision != json_integer_value(json_array_get(item, 1)))
+            return FAIL(error, -ECANCELED, "%s was changed meanwhile: try again",
+                        json_string_value(key));
     }
     json_array_foreach(json_object_get(transaction, "put"), i, item) {
         json_t *lease = json_array_get(item, 2);
         if (json_integer_value(lease) &&
-            !query_number(database, "SELECT 1 FROM leases WHERE id = ?", json_pack("[O]", lease)) &&
-            !database->failure.code)
-            error_format(&database->failure, -ENOENT, "the lease has run out");
+            !query_number(database, "SELECT 1 FROM leases WHERE id = ?", json_pack("[O]", lease)))
+            return FAIL(error, -ENOENT, "the lease has run out");
     }
+    return 0;
 }
 
 static json_int_t next_revision(struct database *database)
@@ -199,35 +208,49 @@ static json_int_t next_revision(struct database *database)
 }
 
 /* The revision advances only if something changed. */
-static json_t *finish_changes(struct database *database, json_int_t revision, json_t *changes,
-                              struct error *error)
+static json_t *describe_changes(struct database *database, json_int_t revision, json_t *changes)
 {
     if (json_array_size(changes))
-        execute(database, "UPDATE state SET revision = revision + 1");
+        query_number(database, "UPDATE state SET revision = revision + 1", NULL);
     else
         revision--;
-    return finish(database, json_pack("{sI so}", "revision", revision, "changes", changes), error);
+    return json_pack("{sI so}", "revision", revision, "changes", changes);
 }
 
-json_t *database_commit(struct database *database, json_t *transaction, struct error *error)
+static json_t *apply(struct database *database, json_t *transaction)
 {
-    json_t *changes = json_array();
+    struct error refusal = {0};
     json_t *item;
     size_t i;
 
-    begin(database);
-    check_conditions(database, transaction);
+    if (check_conditions(database, transaction, &refusal) < 0)
+        return json_pack("{si ss}", "code", refusal.code, "message", refusal.text);
     json_int_t revision = next_revision(database);
-    json_array_foreach(json_object_get(transaction, "put"), i, item)
-        collect(database, changes,
-                "REPLACE INTO entries (key, value, lease, revision) VALUES (?, ?, ?, ?) "
-                "RETURNING key, value, revision, lease",
-                json_pack("[OOOI]", json_array_get(item, 0), json_array_get(item, 1),
-                          json_array_get(item, 2), revision));
+    json_t *changes = json_array();
+    json_array_foreach(json_object_get(transaction, "put"), i, item) {
+        json_t *entry = json_pack("[OOIO]", json_array_get(item, 0), json_array_get(item, 1),
+                                  revision, json_array_get(item, 2));
+        query_number(database,
+                     "REPLACE INTO entries (key, value, revision, lease) VALUES (?, ?, ?, ?)",
+                     json_incref(entry));
+        json_array_append_new(changes, entry);
+    }
     json_array_foreach(json_object_get(transaction, "delete"), i, item)
         collect(database, changes, "DELETE FROM entries WHERE key = ? RETURNING key, NULL, ?",
                 json_pack("[OI]", item, revision));
-    return finish_changes(database, revision, changes, error);
+    return describe_changes(database, revision, changes);
+}
+
+json_t *database_commit(struct database *database, json_t *transactions, struct error *error)
+{
+    json_t *outcomes = json_array();
+    json_t *transaction;
+    size_t i;
+
+    begin(database);
+    json_array_foreach(transactions, i, transaction)
+        json_array_append_new(outcomes, apply(database, transaction));
+    return finish(database, outcomes, error);
 }
 
 json_t *database_list(struct database *database, json_t *arguments, struct error *error)
@@ -263,7 +286,7 @@ json_t *database_revoke(struct database *database, json_t *arguments, struct err
     collect(database, changes,
             "DELETE FROM entries WHERE lease = ? AND lease != 0 RETURNING key, NULL, ?",
             json_pack("[II]", lease, revision));
-    return finish_changes(database, revision, changes, error);
+    return finish(database, describe_changes(database, revision, changes), error);
 }
 
 json_t *database_leases(struct database *database, json_t *arguments, struct error *error)

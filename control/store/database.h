@@ -16,13 +16,16 @@ void database_close(struct database *database);
 
 typedef json_t *database_call(struct database *database, json_t *arguments, struct error *error);
 
-/* A checked transaction gives {"revision", "changes": entries}. It is on disk when this returns. */
+/*
+ * Takes an array of checked transactions, which share one write to the disk. Gives for each
+ * {"revision", "changes": entries}, or if a condition failed {"code", "message"}.
+ */
 database_call database_commit;
 /* {"after": key} gives the next page, {"entries", "more"}. */
 database_call database_list;
 /* {"ttl_ms"} gives {"lease", "ttl_ms"}. */
 database_call database_grant;
-/* {"lease"} deletes it and its keys, and gives what a commit does. */
+/* {"lease"} deletes it and its keys, and gives {"revision", "changes"}. */
 database_call database_revoke;
 /* Gives {"leases": [[lease, ttl_ms]]}. */
 database_call database_leases;

@@ -5,6 +5,7 @@
 #include "control/store/store.h"
 
 #define QUEUE_MAX 4096
+#define GROUP_MAX 128 /* transactions that share a write, and whose news fit a session's queue */
 #define REVOKE_RETRY SECOND
 
 struct lease {
@@ -19,7 +20,7 @@ struct task {
     struct store_server *server;
     database_call *call;
     json_t *arguments;
-    struct caller caller; /* with no endpoint for the server's own tasks */
+    struct buffer callers; /* one for each transaction of a commit, and none for the server's own */
     json_t *result;
     struct error error;
     STAILQ_ENTRY(task) link;
@@ -31,7 +32,8 @@ struct store_server {
     struct timers *timers;
     struct offloader offloader;
     STAILQ_HEAD(, task) queue; /* the first is running */
-    unsigned queued;
+    unsigned queued;           /* requests */
+    struct task *group;        /* the last, if it is a commit that is yet to run */
     struct map leases;
     struct buffer watchers; /* session ids */
 };
@@ -47,23 +49,43 @@ static void finish(void *argument);
 
 static void run_first(struct store_server *server)
 {
-    if (server->queued)
-        server->offloader.run(server->offloader.driver, work, finish, STAILQ_FIRST(&server->queue));
+    struct task *task = STAILQ_FIRST(&server->queue);
+
+    if (task == server->group)
+        server->group = NULL;
+    if (task)
+        server->offloader.run(server->offloader.driver, work, finish, task);
 }
 
+static size_t count_callers(const struct task *task)
+{
+    return task->callers.length / sizeof(struct caller);
+}
+
+/* Commits that come while the disk is busy join one task. */
 static void enqueue(struct store_server *server, database_call *call, json_t *arguments,
                     const struct caller *caller)
 {
-    struct task *task = NEW(struct task);
-
-    task->server = server;
-    task->call = call;
+    bool was_idle = STAILQ_EMPTY(&server->queue);
+    bool is_commit = call == database_commit;
+    struct task *task = is_commit ? server->group : NULL;
     /* A copy, because jansson's reference counts are not for two threads to share. */
-    task->arguments = json_deep_copy(arguments);
+    json_t *copy = json_deep_copy(arguments);
+
+    if (!task) {
+        task = NEW(struct task);
+        task->server = server;
+        task->call = call;
+        task->arguments = is_commit ? json_array() : copy;
+        STAILQ_INSERT_TAIL(&server->queue, task, link);
+    }
+    if (is_commit)
+        json_array_append_new(task->arguments, copy);
     if (caller)
-        task->caller = *caller;
-    STAILQ_INSERT_TAIL(&server->queue, task, link);
-    if (++server->queued == 1)
+        buffer_append(&task->callers, caller, sizeof(*caller));
+    server->queued += caller != NULL;
+    server->group = is_commit && count_callers(task) < GROUP_MAX ? task : NULL;
+    if (was_idle)
         run_first(server);
 }
 
@@ -72,7 +94,8 @@ static void drop_first(struct store_server *server)
     struct task *task = STAILQ_FIRST(&server->queue);
 
     STAILQ_REMOVE_HEAD(&server->queue, link);
-    server->queued--;
+    server->queued -= (unsigned)count_callers(task);
+    buffer_free(&task->callers);
     json_decref(task->arguments);
     json_decref(task->result);
     free(task);
@@ -148,24 +171,38 @@ static void broadcast(struct store_server *server, json_t *changes)
     server->watchers.length = kept * sizeof(*watchers);
 }
 
+static void announce(struct store_server *server, json_t *result, const struct caller *caller)
+{
+    json_t *changes = json_object_get(result, "changes");
+    const char *why = json_string_value(json_object_get(result, "message"));
+
+    if (json_array_size(changes))
+        broadcast(server, changes);
+    json_object_del(result, "changes");
+    if (caller && why)
+        CALLER_FAIL(caller, (int)json_integer_value(json_object_get(result, "code")), "%s", why);
+    else if (caller)
+        caller_reply(caller, json_incref(result));
+}
+
 static void finish(void *argument)
 {
     struct task *task = argument;
     struct store_server *server = task->server;
-    json_t *changes = json_object_get(task->result, "changes");
+    const struct caller *callers = (const struct caller *)task->callers.data;
 
-    if (task->result) {
+    if (!task->result) {
+        if (task->error.code == -EIO || task->error.code == -ENOSPC)
+            log_warning("%s", task->error.text);
+        for (size_t i = 0; i < count_callers(task); i++)
+            caller_refuse(&callers[i], &task->error);
+    } else if (task->call == database_commit) {
+        for (size_t i = 0; i < count_callers(task); i++)
+            announce(server, json_array_get(task->result, i), &callers[i]);
+    } else {
         update_leases(server, task);
-        if (json_array_size(changes))
-            broadcast(server, changes);
-        json_object_del(task->result, "changes");
-    } else if (task->error.code == -EIO || task->error.code == -ENOSPC) {
-        log_warning("%s", task->error.text);
+        announce(server, task->result, callers);
     }
-    if (task->caller.endpoint && task->result)
-        caller_reply(&task->caller, json_incref(task->result));
-    else if (task->caller.endpoint)
-        caller_refuse(&task->caller, &task->error);
     drop_first(server);
     run_first(server);
 }
@@ -186,7 +223,7 @@ struct store_server *store_server_create(struct database *database, struct endpo
 
 void store_server_destroy(struct store_server *server)
 {
-    while (server->queued)
+    while (!STAILQ_EMPTY(&server->queue))
         drop_first(server);
     MAP_FOREACH(struct lease, lease, &server->leases)
         timer_stop(server->timers, &lease->timer);

@@ -19,12 +19,12 @@ void store_destroy(struct store *store)
 
 const char *store_value(const struct store *store, const char *key)
 {
-    return json_string_value(json_array_get(json_object_get(store->entries, key), 1));
+    return json_string_value(json_array_get(json_object_get(store->entries, key), 0));
 }
 
 int64_t store_revision(const struct store *store, const char *key)
 {
-    return json_integer_value(json_array_get(json_object_get(store->entries, key), 2));
+    return json_integer_value(json_array_get(json_object_get(store->entries, key), 1));
 }
 
 static int check_request(enum store_request request, json_t *arguments, struct error *error)
@@ -125,6 +125,21 @@ static const char *key_written_twice(json_t *puts, json_t *deletes)
     return NULL;
 }
 
+/* A bound on its size as text, which is far quicker to find than the size. */
+static size_t most_bytes(json_t *value)
+{
+    size_t bytes = 32 + 6 * json_string_length(value);
+    const char *key;
+    json_t *item;
+    size_t i;
+
+    json_array_foreach(value, i, item)
+        bytes += most_bytes(item);
+    json_object_foreach(value, key, item)
+        bytes += 4 + 6 * strlen(key) + most_bytes(item);
+    return bytes;
+}
+
 int transaction_check(json_t *transaction, struct error *error)
 {
     json_t *conditions = json_object_get(transaction, "if");
@@ -133,7 +148,8 @@ int transaction_check(json_t *transaction, struct error *error)
     size_t writes = json_array_size(puts) + json_array_size(deletes);
 
     if (MAX(writes, json_array_size(conditions)) > STORE_OPERATIONS_MAX ||
-        json_dumpb(transaction, NULL, 0, JSON_COMPACT) > STORE_TRANSACTION_MAX)
+        (most_bytes(transaction) > STORE_TRANSACTION_MAX &&
+         json_dumpb(transaction, NULL, 0, JSON_COMPACT) > STORE_TRANSACTION_MAX))
         return FAIL(error, -EMSGSIZE, "a transaction is limited to %d operations and %zu bytes",
                     STORE_OPERATIONS_MAX, STORE_TRANSACTION_MAX);
     if (!is_well_formed(conditions, puts, deletes))
@@ -152,9 +168,14 @@ static void announce(struct store *store, const char *key, json_t *entry)
 
     if (value && store_revision(store, key) == revision)
         return;
-    store->watcher.changed(store->watcher.owner, key, value, revision);
+    /* Every node keeps every entry, so it is copied to take no more room than it needs. */
+    json_t *kept = value ? json_string_nocheck(value) : NULL;
+    json_int_t lease = json_integer_value(json_array_get(entry, 3));
+    store->watcher.changed(store->watcher.owner, key, kept, revision);
     if (value)
-        json_object_set(store->entries, key, entry);
+        json_object_set_new(
+            store->entries, key,
+            json_pack("[oIo]", kept, revision, lease ? json_integer(lease) : json_null()));
     else
         json_object_del(store->entries, key);
 }

@@ -22,8 +22,8 @@
 #define STORE_LEASE_MAX_MS (24L * 3600 * 1000)
 
 struct store_watcher {
-    /* `value` is NULL when the key was deleted. */
-    void (*changed)(void *owner, const char *key, const char *value, int64_t revision);
+    /* `value` is a string that the watcher may share, or NULL when the key was deleted. */
+    void (*changed)(void *owner, const char *key, json_t *value, int64_t revision);
     /* The changes so far add up to a state that the store has really been in. */
     void (*settled)(void *owner);
     /* The store cannot be reached, or will not have this node. It is tried again all the same. */
@@ -54,8 +54,8 @@ struct store {
 
     bool available;
     struct error outage; /* why not */
-    json_t *entries;     /* by key: all that the watcher knows */
-    json_t *listing;     /* while the whole store is being read again */
+    json_t *entries; /* by key: all that the watcher knows, as [value, revision, lease or null] */
+    json_t *listing; /* while the whole store is being read again */
 };
 
 /*

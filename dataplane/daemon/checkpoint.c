@@ -24,7 +24,7 @@ static void begin(struct resident *resident, struct order *order)
     checkpoint_discard(resident);
     order->checkpoint.position = daemon->position;
     order->checkpoint.sequence = daemon->outputs.head.sequence;
-    order->checkpoint.hash = daemon->outputs.head.hash;
+    order->checkpoint.hash = event_log_hash(&daemon->outputs);
     order->checkpoint.done = daemon->position == order->checkpoint.unchanged_at;
     if (order->checkpoint.done)
         return;

@@ -5,6 +5,9 @@
 
 #include "common/guard.h"
 #include "common/heap.h"
+#include "common/text.h"
+
+#define FAILURE_SIZE 288
 
 static void release(struct daemon *daemon)
 {
@@ -13,6 +16,7 @@ static void release(struct daemon *daemon)
     managed_destroy(daemon->managed);
     buffer_free(&daemon->settings);
     buffer_free(&daemon->readers);
+    free(daemon->failure);
     free(daemon);
 }
 
@@ -37,8 +41,9 @@ int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), voi
 
     if (LIKELY(!signal))
         return guarded.status;
-    snprintf(daemon->failure, sizeof(daemon->failure), "it crashed with %s",
-             guard_signal_name(signal));
+    char reason[64];
+    snprintf(reason, sizeof(reason), "it crashed with %s", guard_signal_name(signal));
+    daemon_note_failure(daemon, reason);
     /* A snapshot only reads, so the state is as good as before. */
     if (!daemon->saving)
         daemon->crash.signal = signal;
@@ -59,6 +64,7 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
     daemon->spec = *spec;
     buffer_append(&daemon->settings, settings->data, luggage_split(settings, &daemon->luggage));
     daemon->outputs.head = chain_genesis(identity_origin(spec->public_key), spec->sentinel);
+    daemon->outputs.kept_bytes = spec->ring_bytes;
     daemon->time = wall;
     daemon->random = seed;
     daemon->managed_seed = XXH3_64bits_withSeed("keys", 4, seed);
@@ -112,9 +118,17 @@ void daemon_destroy(struct daemon *daemon)
     release(daemon);
 }
 
+void daemon_note_failure(struct daemon *daemon, const char *reason)
+{
+    if (reason && !daemon->failure)
+        daemon->failure = heap_zeroed(FAILURE_SIZE);
+    if (daemon->failure)
+        text_copy(daemon->failure, FAILURE_SIZE, reason ?: "");
+}
+
 const char *daemon_failure(const struct daemon *daemon, int status)
 {
-    return daemon->failure[0] ? daemon->failure : strerror(-status);
+    return daemon->failure && daemon->failure[0] ? daemon->failure : strerror(-status);
 }
 
 uint64_t daemon_next_timer(const struct daemon *daemon, unsigned *timer)

@@ -80,7 +80,7 @@ struct daemon {
     bool holds_back;       /* by mesh_hold_back() */
     bool has_let_go;       /* since its resident last looked */
     enum intake intake;    /* during daemon_process() */
-    char failure[288];     /* from mesh_fail(), in the current call */
+    char *failure;         /* from mesh_fail(), in the current call. NULL until its first */
 
     /* Its resident's, and NULL in a follower. */
     void (*on_failure)(void *owner, const struct mesh_event *event, unsigned tries,
@@ -98,6 +98,8 @@ void daemon_destroy(struct daemon *daemon);
 int daemon_renew_kind(struct daemon *daemon);
 /* Runs a function that calls the kind. A crash is a failure like any other. */
 int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument);
+/* NULL forgets the reason. */
+void daemon_note_failure(struct daemon *daemon, const char *reason);
 /* Why the kind's last call gave `status`. */
 const char *daemon_failure(const struct daemon *daemon, int status);
 /* The earliest timer's deadline, or NEVER. */

@@ -15,11 +15,11 @@ static void write_address(struct writer *writer, const struct move_key *key, uin
     write_u8(writer, (uint8_t)worker);
 }
 
-static void write_state(struct writer *writer, const struct daemon *daemon)
+static void write_state(struct writer *writer, struct daemon *daemon)
 {
     write_u64(writer, daemon->position);
     write_u64(writer, daemon->outputs.head.sequence);
-    write_u64(writer, daemon->outputs.head.hash);
+    write_u64(writer, event_log_hash(&daemon->outputs));
     write_u64(writer, daemon->outputs.horizon);
     write_u64(writer, daemon->random);
     write_u64(writer, managed_charge(daemon->managed));
@@ -41,7 +41,7 @@ void handover_write(struct buffer *record, const struct resident *resident,
     buffer_append(record, signature, sizeof(signature));
 }
 
-int handover_check(struct reader *record, const struct daemon *copy, const struct move_key *key,
+int handover_check(struct reader *record, struct daemon *copy, const struct move_key *key,
                    uint64_t node_id, unsigned worker, struct reader *outlets, struct error *error)
 {
     size_t length = record->left - MIN(record->left, SIGNATURE_SIZE);

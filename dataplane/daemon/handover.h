@@ -11,5 +11,5 @@ void handover_write(struct buffer *record, const struct resident *resident,
                     const struct identity *identity);
 
 /* Checks the record against the copy, and leaves `outlets` at the part for outlets_read(). */
-int handover_check(struct reader *record, const struct daemon *copy, const struct move_key *key,
+int handover_check(struct reader *record, struct daemon *copy, const struct move_key *key,
                    uint64_t node_id, unsigned worker, struct reader *outlets, struct error *error);

@@ -6,6 +6,7 @@
 #include "dataplane/daemon/backer.h"
 #include "dataplane/daemon/checkpoint.h"
 #include "dataplane/daemon/departure.h"
+#include "dataplane/daemon/ingest.h"
 #include "dataplane/daemon/inlet.h"
 #include "dataplane/daemon/outlet.h"
 #include "dataplane/daemon/standby.h"
@@ -98,11 +99,10 @@ static void on_flow_request(void *owner, struct connection *connection, uint32_t
         connection_fail(connection, -EPROTO);
     } else if (forward && forward->location.epoch > request->epoch) {
         flow_refuse(connection, id, FLOW_END_MOVED, &forward->location);
-    } else if (!resident && standby_is_waking(host, request->origin)) {
-        flow_refuse(connection, id, FLOW_END_BUSY, NULL);
     } else if (!resident || resident->epoch != request->epoch ||
                resident->daemon->spec.life != request->life) {
-        flow_refuse(connection, id, FLOW_END_UNKNOWN, NULL);
+        bool is_waking = !resident && standby_is_waking(host, request->origin);
+        flow_refuse(connection, id, is_waking ? FLOW_END_BUSY : FLOW_END_UNKNOWN, NULL);
     } else if (resident->state == RESIDENT_FROZEN ||
                (resident->quieting && !(request->flags & FLOW_SUBSCRIBE)) ||
                (resident->state == RESIDENT_WAITING &&
@@ -199,6 +199,7 @@ void host_free(struct host *host)
     MAP_FOREACH(struct resident, resident, &residents)
         resident_destroy(resident);
     map_free(&residents);
+    ingests_free(host);
     arrivals_free(host);
     revivals_free(host);
     standbys_free(host);

@@ -26,13 +26,14 @@ struct host {
     struct signals signals;
     struct lane lane;
     struct timers timers;
-    struct map residents; /* by origin */
-    struct map arrivals;  /* daemons on their way here, by origin */
-    struct map revivals;  /* daemons being restored from a checkpoint, by origin */
-    struct map standbys;  /* by origin */
-    struct map scribes;   /* by their id */
-    struct map forwards;  /* where daemons went that left lately, by origin */
-    struct map routes;    /* the session to use, by node id */
+    struct map residents;                /* by origin */
+    struct map arrivals;                 /* daemons on their way here, by origin */
+    struct map revivals;                 /* daemons being restored from a checkpoint, by origin */
+    struct map standbys;                 /* by origin */
+    struct map scribes;                  /* by their id */
+    struct map forwards;                 /* where daemons went that left lately, by origin */
+    struct map routes;                   /* the session to use, by node id */
+    struct ingest *ingests[INGESTS_MAX]; /* NULL while there is no daemon for one */
     TAILQ_HEAD(, resident) stirred;
     TAILQ_HEAD(, departure) departures;
     TAILQ_HEAD(, backer) feeding;  /* those that have something to send */

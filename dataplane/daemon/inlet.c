@@ -190,9 +190,10 @@ static int on_batch(struct flow *flow, const struct batch *batch)
     struct inlet *inlet = CONTAINER_OF(flow, struct inlet, flow);
     struct counters *counters = &inlet->resident->host->counters;
     uint64_t next = inlet->producer->position + 1;
-    struct reader records = batch->records;
+    struct reader records;
     size_t length;
 
+    reader_set(&records, batch->records.at, batch->records.left);
     flow_wake(flow);
     if (UNLIKELY(batch->first > next)) {
         counters->batches_deferred++; /* it was on its way behind one that was deferred */

@@ -37,7 +37,7 @@ static void record(struct daemon *daemon, enum input_type type, uint64_t subject
     write_u64(&writer, subject);
     write_u64(&writer, daemon->time);
     write_u64(&writer, daemon->position);
-    write_u64(&writer, daemon->outputs.head.hash);
+    write_u64(&writer, event_log_hash(&daemon->outputs));
     write_bytes(&writer, tail, tail_length);
     daemon->inputs->records.head.sequence++;
 }
@@ -61,7 +61,7 @@ __attribute__((cold)) static void count_error(struct daemon *daemon, int status)
     if (powerof2(daemon->errors)) /* so that a daemon that always fails cannot flood the log */
         log_warning("daemon '%s' failed on an input, %" PRIu64 " times so far: %s",
                     daemon->spec.name, daemon->errors, daemon_failure(daemon, status));
-    daemon->failure[0] = '\0';
+    daemon_note_failure(daemon, NULL);
 }
 
 struct producer *daemon_admit(struct daemon *daemon, const struct producer *state)
@@ -242,7 +242,7 @@ __attribute__((cold)) static void on_failed_event(struct daemon *daemon,
     unsigned tries = 1;
 
     for (; status < 0 && kind->flags & MESH_KIND_RETRY && tries < RETRY_TRIES; tries++) {
-        daemon->failure[0] = '\0';
+        daemon_note_failure(daemon, NULL);
         status = kind->process(&daemon->context, daemon->state, event);
     }
     if (status >= 0)
@@ -264,7 +264,7 @@ static int process_events(struct daemon *daemon, void *argument)
     const size_t most_bytes = run->most_bytes;
     const uint64_t start = daemon->outputs.end;
     const size_t budget = daemon->intake == INTAKE_MUTED ? 0 : MESH_EMIT_BUDGET;
-    struct reader rest = run->records;
+    struct reader rest = reader_of(run->records.at, run->records.left);
     bool previews =
         daemon->spec.kind->preview && managed_charge(daemon->managed) >= PREVIEW_FROM_BYTES;
     size_t unseen = previews ? rest.left : 0;
@@ -290,7 +290,7 @@ static int process_events(struct daemon *daemon, void *argument)
         if (UNLIKELY(daemon->holds_back) && daemon->intake == INTAKE_UNTIL_HELD)
             break;
     }
-    run->records = rest;
+    reader_set(&run->records, rest.at, rest.left);
     return refusal;
 }
 
@@ -305,14 +305,13 @@ __attribute__((cold)) static void blame(struct daemon *daemon, const struct run 
 int daemon_process(struct daemon *daemon, struct producer *producer, struct reader *records,
                    size_t most_bytes, uint64_t wall)
 {
-    struct run run = {
-        .producer = producer,
-        .records = *records,
-        .most_bytes = most_bytes,
-        .event = {sizeof(run.event), .producer = producer->id, .sequence = producer->position,
-                  .origin = producer->upstream},
-    };
+    struct run run;
 
+    run.producer = producer;
+    run.most_bytes = most_bytes;
+    run.event = (struct mesh_event){sizeof(run.event), .producer = producer->id,
+                                    .sequence = producer->position, .origin = producer->upstream};
+    reader_set(&run.records, records->at, records->left);
     if (UNLIKELY(daemon->trail))
         daemon->trail->producer = producer_suspect_id(producer);
     begin_input(daemon, wall);
@@ -327,7 +326,7 @@ int daemon_process(struct daemon *daemon, struct producer *producer, struct read
     producer->position = run.event.sequence;
     record(daemon, daemon->intake == INTAKE_MUTED ? INPUT_MUTED_EVENTS : INPUT_EVENTS, producer->id,
            records->at, records->left - run.records.left);
-    *records = run.records;
+    reader_set(records, run.records.at, run.records.left);
     return status;
 }
 
@@ -397,10 +396,11 @@ int daemon_replay_next(struct daemon *daemon, struct reader *records, struct err
                    apply(daemon, input.type, input.subject, input.time, &input.tail) == 0;
 
     if (daemon->crash.signal)
-        return FAIL(error, -EFAULT, "its kind failed in replay: %s", daemon->failure);
+        return FAIL(error, -EFAULT, "its kind failed in replay: %s",
+                    daemon_failure(daemon, -EFAULT));
     if (!applied || input.tail.failed || daemon->position != input.position)
         return FAIL(error, -EPROTO, "the input log is malformed");
-    if (daemon->outputs.head.hash != input.hash)
+    if (event_log_hash(&daemon->outputs) != input.hash)
         return FAIL(error, -EILSEQ,
                     "it is not deterministic: by input %" PRIu64 ", replay gave other outputs "
                     "than the original did. Fix the kind '%s', or give it the flag "

@@ -5,6 +5,7 @@
 #include "dataplane/daemon/arrival.h"
 #include "dataplane/daemon/checkpoint.h"
 #include "dataplane/daemon/departure.h"
+#include "dataplane/daemon/ingest.h"
 #include "dataplane/daemon/injection.h"
 #include "dataplane/daemon/inspect.h"
 #include "dataplane/daemon/outlet.h"
@@ -127,6 +128,9 @@ void host_obey(struct host *host, struct order *order)
         break;
     case ORDER_ROUTE:
         set_route(host, order);
+        break;
+    case ORDER_INGEST:
+        ingest_set_route(host, order->ingest.index, &order->ingest.route);
         break;
     case ORDER_SPAWN:
         spawn(host, order);

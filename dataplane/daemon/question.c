@@ -29,6 +29,6 @@ void inspect_answer(struct daemon *daemon, struct order *order)
     else if (status < 0)
         error_format(&order->error, status, "'%s' did not answer: %s", daemon->spec.name,
                      daemon_failure(daemon, status));
-    daemon->failure[0] = '\0';
+    daemon_note_failure(daemon, NULL);
     buffer_free(&question);
 }

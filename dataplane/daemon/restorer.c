@@ -36,6 +36,7 @@ static int take_head(struct restorer *restorer, struct reader *unit, struct erro
     struct chain genesis = chain_genesis(daemon->outputs.head.origin, daemon->spec.sentinel);
     event_log_free(&daemon->outputs);
     daemon->outputs.head = genesis;
+    daemon->outputs.kept_bytes = daemon->spec.ring_bytes;
     managed_destroy(daemon->managed);
     daemon->managed_seed = head->managed_seed;
     daemon->managed =
@@ -212,7 +213,7 @@ int restorer_conclude(struct restorer *restorer, struct error *error)
     if (daemon->managed)
         daemon->managed->limit = daemon->spec.memory_bytes;
     daemon->time = restorer->head.time;
-    daemon->failure[0] = '\0';
+    daemon_note_failure(daemon, NULL);
     buffer_reserve(&restorer->opaque, 1);
     int status =
         daemon->spec.kind->restore ? daemon_call(daemon, call_restore, &restorer->opaque) : 0;

@@ -1,5 +1,4 @@
 /* The functions that a kind calls. The emitting ones are on the path of every event. */
-#include "common/text.h"
 #include "dataplane/daemon/daemon.h"
 
 static struct daemon *daemon_of(struct mesh_context *context)
@@ -7,47 +6,55 @@ static struct daemon *daemon_of(struct mesh_context *context)
     return CONTAINER_OF(context, struct daemon, context);
 }
 
-static int spend_budget(struct daemon *daemon, size_t length)
+__attribute__((noinline)) static int emit_in_new_batch(struct daemon *daemon, size_t length,
+                                                       void **output)
 {
-    if (UNLIKELY(length > MESH_OUTPUT_MAX))
+    if (length > MESH_OUTPUT_MAX)
         return -EMSGSIZE;
-    if (UNLIKELY(RECORD_HEADER_SIZE + length > daemon->emit_budget))
+    if (RECORD_HEADER_SIZE + length > daemon->emit_budget)
         return daemon->in_input ? -ENOBUFS : -EPERM;
     daemon->emit_budget -= RECORD_HEADER_SIZE + length;
+    *output = event_log_reserve_chained(&daemon->outputs, length);
+    return 0;
+}
+
+static inline int emit_in_place(struct mesh_context *context, size_t length, void **output)
+{
+    struct daemon *daemon = daemon_of(context);
+    size_t size = RECORD_HEADER_SIZE + length;
+
+    if (UNLIKELY(length > BATCH_TARGET || size > daemon->emit_budget ||
+                 size > daemon->outputs.room))
+        return emit_in_new_batch(daemon, length, output);
+    daemon->emit_budget -= size;
+    *output = event_log_reserve_chained(&daemon->outputs, length);
     return 0;
 }
 
 static int emit(struct mesh_context *context, const void *data, size_t length)
 {
-    struct daemon *daemon = daemon_of(context);
-    struct event_log *log = &daemon->outputs;
-    int status = spend_budget(daemon, length);
+    void *output;
+    int status = emit_in_place(context, length, &output);
 
-    if (UNLIKELY(status < 0))
-        return status;
-    struct writer output = writer_of(event_log_reserve(log, length), length);
-    write_bytes(&output, data, length);
-    chain_extend(&log->head, log->horizon, data, length);
-    return 0;
+    if (LIKELY(status == 0))
+        copy_bytes(output, data, length);
+    return status;
 }
 
 static int emit_parts(struct mesh_context *context, const struct mesh_bytes *parts, size_t count)
 {
-    struct daemon *daemon = daemon_of(context);
-    struct event_log *log = &daemon->outputs;
     size_t length = 0;
+    void *output;
 
     for (size_t i = 0; i < count; i++)
         if (__builtin_add_overflow(length, parts[i].length, &length))
             return -EMSGSIZE;
-    int status = spend_budget(daemon, length);
-    if (UNLIKELY(status < 0))
-        return status;
-    struct writer output = writer_of(event_log_reserve(log, length), length);
-    for (size_t i = 0; i < count; i++)
-        write_bytes(&output, parts[i].data, parts[i].length);
-    chain_extend(&log->head, log->horizon, output.start, length);
-    return 0;
+    int status = emit_in_place(context, length, &output);
+    for (size_t i = 0; status == 0 && i < count; i++) {
+        copy_bytes(output, parts[i].data, parts[i].length);
+        output = (uint8_t *)output + parts[i].length;
+    }
+    return status;
 }
 
 static uint64_t now(struct mesh_context *context)
@@ -129,7 +136,7 @@ static int save(struct mesh_context *context, const void *data, size_t length)
 
 static int fail(struct mesh_context *context, int code, const char *reason)
 {
-    TEXT_COPY(daemon_of(context)->failure, reason ? reason : "");
+    daemon_note_failure(daemon_of(context), reason);
     return code < 0 ? code : -EINVAL;
 }
 
@@ -222,4 +229,5 @@ const struct mesh_runtime daemon_runtime = {
     .name = own_name,
     .blob = blob,
     .hold_back = hold_back,
+    .emit_in_place = emit_in_place,
 };

@@ -47,7 +47,7 @@ static int save_opaque(struct snapshot *snapshot, size_t limit, struct error *er
     if (!daemon->saving_overflowed && kind->snapshot) {
         daemon->saving = &snapshot->opaque;
         daemon->saving_limit = limit - snapshot->size;
-        daemon->failure[0] = '\0';
+        daemon_note_failure(daemon, NULL);
         status = daemon_call(daemon, call_snapshot, NULL);
         daemon->saving = NULL;
         daemon->random = random; /* a snapshot is no input, so it must change nothing */
@@ -63,7 +63,9 @@ static int save_opaque(struct snapshot *snapshot, size_t limit, struct error *er
 
 static void write_head(struct snapshot *snapshot, uint64_t ring_size)
 {
-    const struct daemon *daemon = snapshot->daemon;
+    struct daemon *daemon = snapshot->daemon;
+
+    event_log_hash(&daemon->outputs);
     struct snapshot_head head = {
         .scope = snapshot->scope,
         .told = daemon->told,

@@ -31,7 +31,7 @@ static inline void batch_write_header(struct writer *writer, const struct batch 
 }
 
 /* Checks the header. Whoever reads the records checks `records.failed`. */
-static inline bool batch_read(struct reader *reader, struct batch *batch)
+ALWAYS_INLINE bool batch_read(struct reader *reader, struct batch *batch)
 {
     batch->first = read_u64(reader);
     batch->count = read_u32(reader);
@@ -39,7 +39,7 @@ static inline bool batch_read(struct reader *reader, struct batch *batch)
     batch->horizon = read_u64(reader);
     batch->parent_hash = read_u64(reader);
     batch->end_hash = read_u64(reader);
-    batch->records = reader_of(read_span(reader, size), size);
+    reader_set(&batch->records, read_span(reader, size), size);
     return !reader->failed && batch->count > 0 && batch->count <= size / RECORD_HEADER_SIZE &&
            batch->first > 0 && batch->first <= INT64_MAX;
 }

@@ -21,6 +21,7 @@ struct call {
 void calls_init(struct calls *calls)
 {
     TAILQ_INIT(&calls->waiting);
+    calls->earliest = NEVER;
 }
 
 static const char *contents_key(uint8_t type)
@@ -61,11 +62,11 @@ static bool transmit(struct session *session, enum call_message type, json_t *me
     return fits;
 }
 
-static void transmit_call(struct call *call)
+static void transmit_call(struct calls *calls, struct call *call)
 {
     if (!transmit(call->session, CALL_REQUEST, call->unsent)) {
         call->too_large = true;
-        call->deadline = 0;
+        calls->earliest = call->deadline = 0;
     }
     call->unsent = NULL;
 }
@@ -80,11 +81,12 @@ void calls_send(struct calls *calls, struct session *session, const char *method
     call->unsent =
         json_pack("{sI ss so}", "id", call->id, "method", method, "arguments", arguments);
     call->deadline = timeout == NEVER ? NEVER : session->endpoint->time.now + timeout;
+    calls->earliest = MIN(calls->earliest, call->deadline);
     call->done = done;
     call->argument = argument;
     TAILQ_INSERT_TAIL(&calls->waiting, call, link);
     if (session->state == SESSION_OPEN || !call->unsent)
-        transmit_call(call);
+        transmit_call(calls, call);
 }
 
 void calls_forget(struct calls *calls, const void *argument)
@@ -171,7 +173,7 @@ void calls_opened(struct calls *calls, struct session *session)
 
     TAILQ_FOREACH(call, &calls->waiting, link)
         if (call->session == session && call->unsent)
-            transmit_call(call);
+            transmit_call(calls, call);
 }
 
 void calls_ended(struct calls *calls, struct session *session)
@@ -251,9 +253,14 @@ void calls_turn(struct calls *calls, uint64_t now)
 {
     struct error error;
 
+    if (now < calls->earliest)
+        return;
+    calls->earliest = NEVER;
     TAILQ_FOREACH_MUTABLE(call, &calls->waiting, link) {
-        if (call->deadline > now)
+        if (call->deadline > now) {
+            calls->earliest = MIN(calls->earliest, call->deadline);
             continue;
+        }
         if (call->too_large)
             error_format(&error, -EMSGSIZE, "the request is not UTF-8, or is over %zu bytes",
                          CALL_SIZE_MAX);
@@ -266,10 +273,5 @@ void calls_turn(struct calls *calls, uint64_t now)
 
 uint64_t calls_next_deadline(const struct calls *calls)
 {
-    uint64_t earliest = NEVER;
-    const struct call *call;
-
-    TAILQ_FOREACH(call, &calls->waiting, link)
-        earliest = MIN(earliest, call->deadline);
-    return earliest;
+    return TAILQ_EMPTY(&calls->waiting) ? NEVER : calls->earliest;
 }

@@ -37,6 +37,7 @@ typedef void call_handler(void *owner, const struct caller *caller, const char *
 struct calls {
     TAILQ_HEAD(, call) waiting;
     json_int_t last_id;
+    uint64_t earliest; /* no later than any deadline of theirs */
 };
 
 void calls_init(struct calls *calls);

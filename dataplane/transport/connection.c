@@ -3,13 +3,6 @@
 
 #include "dataplane/transport/lane.h"
 
-const enum subprotocol stream_subprotocols[STREAMS_MAX] = {
-    SUBPROTOCOL_HEARTBEAT,
-    SUBPROTOCOL_CALLS,
-    SUBPROTOCOL_EVENTS,
-    SUBPROTOCOL_MIGRATION,
-};
-
 void connection_init(struct connection *connection, struct lane *lane,
                      const struct session_terms *terms, uint8_t remote_lane, uint64_t now)
 {

@@ -94,7 +94,12 @@ void connection_receive(struct connection *connection, const struct packet_heade
 uint64_t connection_turn(struct connection *connection, uint64_t now);
 
 /* Streams are in order of priority. */
-extern const enum subprotocol stream_subprotocols[STREAMS_MAX];
+static const enum subprotocol stream_subprotocols[STREAMS_MAX] = {
+    SUBPROTOCOL_HEARTBEAT,
+    SUBPROTOCOL_CALLS,
+    SUBPROTOCOL_EVENTS,
+    SUBPROTOCOL_MIGRATION,
+};
 
 /* STREAMS_MAX for a subprotocol that has no stream. */
 static inline unsigned stream_index(enum subprotocol subprotocol)

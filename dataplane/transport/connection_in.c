@@ -2,7 +2,8 @@
 #include "common/log.h"
 #include "dataplane/transport/lane.h"
 
-#define ACK_EVERY 4 /* packets, at the latest */
+#define SMALL_PACKET 512 /* so a burst of them stays in the nearest cache */
+#define ACK_EVERY 4      /* packets, at the latest */
 
 struct settling {
     struct connection *connection;
@@ -83,6 +84,27 @@ static void deliver(struct connection *connection, enum subprotocol subprotocol,
     }
 }
 
+static void deliver_waiting(struct lane *lane)
+{
+    struct connection *connection = lane->undelivered;
+
+    lane->undelivered = NULL;
+    if (connection)
+        deliver(connection, SUBPROTOCOL_EVENTS,
+                &connection->streams[stream_index(SUBPROTOCOL_EVENTS)]->in);
+}
+
+void lane_begin_burst(struct lane *lane)
+{
+    lane->is_in_burst = true;
+}
+
+void lane_end_burst(struct lane *lane)
+{
+    lane->is_in_burst = false;
+    deliver_waiting(lane);
+}
+
 /* Decrypts the payload to `to`, which may be where it is. */
 static bool authenticate(struct connection *connection, const struct packet_header *header,
                          const uint8_t *packet, size_t payload_length, uint8_t *to)
@@ -112,7 +134,7 @@ static void admit(struct connection *connection, const struct packet_header *hea
 }
 
 static void receive_data(struct connection *connection, const struct packet_header *header,
-                         uint8_t *packet, size_t length, uint64_t now)
+                         uint8_t *packet, size_t length, bool may_wait, uint64_t now)
 {
     struct counters *counters = connection->lane->counters;
     unsigned index = stream_index(header->subprotocol);
@@ -133,20 +155,29 @@ static void receive_data(struct connection *connection, const struct packet_head
         return;
     }
     admit(connection, header, now);
-    deliver(connection, header->subprotocol, in);
+    if (may_wait)
+        connection->lane->undelivered = connection;
+    else
+        deliver(connection, header->subprotocol, in);
 }
 
 void connection_receive(struct connection *connection, const struct packet_header *header,
                         uint8_t *packet, size_t length, uint64_t now)
 {
+    struct lane *lane = connection->lane;
     size_t payload_length = length - PACKET_OVERHEAD;
+    bool may_wait =
+        lane->is_in_burst && length <= SMALL_PACKET && header->subprotocol == SUBPROTOCOL_EVENTS;
 
+    if (lane->undelivered &&
+        (lane->undelivered != connection || !may_wait || header->type != PACKET_DATA))
+        deliver_waiting(lane);
     if (UNLIKELY(connection->failed))
         return;
     if (UNLIKELY(!replay_is_fresh(&connection->received, header->counter))) {
         connection->lane->counters->drop_replay++;
     } else if (LIKELY(header->type == PACKET_DATA)) {
-        receive_data(connection, header, packet, payload_length, now);
+        receive_data(connection, header, packet, payload_length, may_wait, now);
     } else if (authenticate(connection, header, packet, payload_length,
                             packet + PACKET_HEADER_SIZE)) {
         admit(connection, header, now);

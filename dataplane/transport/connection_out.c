@@ -61,13 +61,12 @@ static bool send_signal(struct connection *connection, uint8_t type, size_t padd
 static void track(struct connection *connection, uint8_t stream, uint64_t offset, size_t length,
                   uint64_t now)
 {
-    recovery_sent(&connection->recovery, &(struct sent_packet){
-                                             .counter = connection->next_counter - 1,
-                                             .time = now,
-                                             .offset = offset,
-                                             .length = (uint16_t)length,
-                                             .stream = stream,
-                                         });
+    struct sent_packet *packet =
+        recovery_sent(&connection->recovery, connection->next_counter - 1, now);
+
+    packet->offset = offset;
+    packet->length = (uint16_t)length;
+    packet->stream = stream;
 }
 
 /* Called only when a packet was full, so a path that carries little is never probed. */
@@ -89,8 +88,10 @@ static int send_from_stream(struct connection *connection, unsigned index, uint6
     size_t most = connection->probe.size - PACKET_OVERHEAD;
     struct stream_piece piece;
 
-    if (!stream || !stream_next(&stream->out, most, &piece))
+    if (!stream || !stream_has_unsent(&stream->out) || !stream_next(&stream->out, most, &piece))
         return 0;
+    if (UNLIKELY(connection->lane->sends_singly))
+        stream_cut(&stream->out, &piece);
     if (piece.length == most)
         send_probe(connection, now);
     if (!recovery_may_send(&connection->recovery))

@@ -3,7 +3,7 @@
 #include "common/bounds.h"
 #include "common/heap.h"
 
-/* Segments double from the first size to the second, so a quiet log stays small. */
+/* A new segment is as large as what the log holds, within these, so a quiet log stays small. */
 #define SEGMENT_SMALLEST 256
 #define SEGMENT_USUAL (64 * KIB)
 #define SPARE_BYTES_MAX (4 * MIB)
@@ -33,6 +33,16 @@ void event_log_free(struct event_log *log)
     *log = (struct event_log){0};
 }
 
+/* With its header a segment is a power of two, which the allocator wastes nothing on. */
+static size_t usual_capacity(const struct event_log *log)
+{
+    size_t size = SEGMENT_USUAL;
+
+    while (log->kept_bytes && size > log->kept_bytes / 8 && size > SEGMENT_SMALLEST)
+        size /= 2;
+    return size - sizeof(struct log_segment);
+}
+
 static struct log_segment *obtain_segment(struct event_log *log, size_t needed)
 {
     while (log->spare) {
@@ -43,9 +53,8 @@ static struct log_segment *obtain_segment(struct event_log *log, size_t needed)
             return segment;
         free(segment);
     }
-    size_t capacity =
-        log->newest ? MIN(2 * log->newest->capacity, SEGMENT_USUAL) : SEGMENT_SMALLEST;
-    capacity = MAX(capacity, needed);
+    size_t held = log->newest ? event_log_size(log) : log->last_size;
+    size_t capacity = MAX(MIN(MAX(held, SEGMENT_SMALLEST), usual_capacity(log)), needed);
     struct log_segment *segment = heap_resize(NULL, sizeof(*segment) + capacity);
     segment->capacity = capacity;
     return segment;
@@ -53,7 +62,7 @@ static struct log_segment *obtain_segment(struct event_log *log, size_t needed)
 
 static void retire_segment(struct event_log *log, struct log_segment *segment)
 {
-    if (segment->capacity < SEGMENT_USUAL ||
+    if (segment->capacity < usual_capacity(log) ||
         log->spare_bytes + segment->capacity > SPARE_BYTES_MAX) {
         free(segment);
         return;
@@ -89,14 +98,61 @@ void event_log_open_batch(struct event_log *log, size_t length)
     uint64_t first = log->head.sequence + 1;
 
     log->at = make_room(log, BATCH_HEADER_SIZE + record, first) + BATCH_HEADER_SIZE;
+    /* A large log has left the cache, and the next few batches should not wait for it. */
+    for (size_t ahead = 128; ahead <= 256; ahead += 64)
+        __builtin_prefetch(log->at + ahead, 1);
     log->end += BATCH_HEADER_SIZE;
     log->room = MAX(record, MIN(segment_room(log), BATCH_TARGET));
-    log->open = (struct batch){
-        .first = first,
-        .horizon = log->horizon,
-        .parent_hash = log->head.hash,
-        .records.at = log->at,
-    };
+    log->open.first = first;
+    log->open.horizon = log->horizon;
+    log->open.parent_hash = log->head.hash;
+    log->open.records.at = log->at;
+}
+
+size_t event_log_add_many(struct event_log *log, const struct mesh_bytes *records, size_t count)
+{
+    uint8_t *at = log->at;
+    size_t room = log->room;
+    size_t added = 0;
+
+    for (; added < count && room >= RECORD_HEADER_SIZE; added++) {
+        size_t length = records[added].length;
+        if (length > room - RECORD_HEADER_SIZE)
+            break;
+        struct writer header = writer_of(at, RECORD_HEADER_SIZE);
+        write_u32(&header, (uint32_t)length);
+        copy_bytes(at + RECORD_HEADER_SIZE, records[added].data, length);
+        at += RECORD_HEADER_SIZE + length;
+        room -= RECORD_HEADER_SIZE + length;
+    }
+    log->end += log->room - room;
+    log->head.sequence += added;
+    log->at = at;
+    log->room = room;
+    return added;
+}
+
+FOR_EACH_CPU static void chain_the_rest(struct event_log *log)
+{
+    struct chain chain = log->head;
+    const uint8_t *at = log->unchained_at;
+    const uint64_t horizon = log->horizon;
+
+    chain.sequence -= log->unchained;
+    for (uint64_t left = log->unchained; left > 0; left--) {
+        size_t length = XXH_readLE32(at);
+        chain_extend(&chain, horizon, at + RECORD_HEADER_SIZE, length);
+        at += RECORD_HEADER_SIZE + length;
+    }
+    log->head.hash = chain.hash;
+    log->unchained = 0;
+}
+
+uint64_t event_log_hash(struct event_log *log)
+{
+    if (log->unchained)
+        chain_the_rest(log);
+    return log->head.hash;
 }
 
 void event_log_seal(struct event_log *log)
@@ -106,7 +162,7 @@ void event_log_seal(struct event_log *log)
     if (!open->records.at)
         return;
     open->count = (uint32_t)(log->head.sequence + 1 - open->first);
-    open->end_hash = log->head.hash;
+    open->end_hash = event_log_hash(log);
     open->records.left = (size_t)(log->at - open->records.at);
     struct writer header = writer_of(log->at - batch_size(open), BATCH_HEADER_SIZE);
     batch_write_header(&header, open);
@@ -150,9 +206,21 @@ bool event_log_trim(struct event_log *log, uint64_t keep_from, size_t keep_bytes
     return false;
 }
 
+void event_log_vacate(struct event_log *log, uint64_t keep_from)
+{
+    if (log->head.sequence >= keep_from || !log->newest)
+        return;
+    event_log_seal(log);
+    log->last_size = event_log_size(log);
+    free_segments(log->oldest);
+    free_segments(log->spare);
+    log->oldest = log->newest = log->spare = NULL;
+    log->spare_bytes = 0;
+}
+
 bool event_log_next(struct event_log *log, struct log_cursor *cursor, struct batch *batch)
 {
-    if (cursor->place >= log->end)
+    if (cursor->place >= log->end || !log->oldest)
         return false;
     if (cursor->place <= log->oldest->start)
         *cursor = (struct log_cursor){log->oldest, log->oldest->start};

@@ -27,8 +27,11 @@ struct lane {
     struct packet_output output;
     const struct lane_hooks *hooks;
     void *owner;
+    bool sends_singly; /* no two messages share a packet. For a load generator */
 
     struct map sessions; /* by local id */
+    bool is_in_burst;
+    struct connection *undelivered; /* whose events wait for the end of that */
     TAILQ_HEAD(connection_list, connection) ready;
     struct connection_list timed;
     uint64_t earliest; /* no later than any timed connection's deadline */
@@ -48,6 +51,12 @@ struct connection *lane_connection(const struct lane *lane, uint64_t session, un
  * the endpoint's business: a handshake, one for the control lane, or one of an unknown session.
  */
 bool lane_receive(struct lane *lane, uint8_t *packet, size_t length, uint64_t now);
+/*
+ * Around a burst of lane_receive(), in which no session may be closed. A run of small packets of
+ * events is then decrypted as a whole before its messages are handed on, which is quicker.
+ */
+void lane_begin_burst(struct lane *lane);
+void lane_end_burst(struct lane *lane);
 /* Whether the peers have acknowledged all that was queued. */
 bool lane_is_drained(const struct lane *lane);
 /* Whether a packet names a session that exists. That takes knowing its id, but proves nothing. */

@@ -90,7 +90,7 @@ static inline void packet_write_header(struct writer *writer, const struct packe
 }
 
 /* Reads the prefix, and the rest if the packet is sealed. Counts the drop if it cannot. */
-static inline bool packet_read_header(struct reader *reader, struct packet_header *header,
+ALWAYS_INLINE bool packet_read_header(struct reader *reader, struct packet_header *header,
                                       struct counters *counters)
 {
     uint8_t version = read_u8(reader);

@@ -21,6 +21,10 @@ static void shift(struct ranges *ranges, unsigned to, unsigned from)
 
 bool ranges_add(struct ranges *ranges, uint64_t start, uint64_t end)
 {
+    if (LIKELY(ranges->count == 1 && ranges->items[0].end == start)) {
+        ranges->items[0].end = end;
+        return true;
+    }
     unsigned first = first_reaching(ranges, start);
     unsigned past = first;
 

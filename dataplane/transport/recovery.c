@@ -22,15 +22,17 @@ static struct sent_packet *packet_at(const struct recovery *recovery, uint64_t i
     return &recovery->sent[index % IN_FLIGHT_MAX];
 }
 
-void recovery_sent(struct recovery *recovery, const struct sent_packet *packet)
+struct sent_packet *recovery_sent(struct recovery *recovery, uint64_t counter, uint64_t now)
 {
     if (UNLIKELY(!recovery->sent))
         recovery->sent = heap_resize(NULL, IN_FLIGHT_MAX * sizeof(*recovery->sent));
-    *packet_at(recovery, recovery->next++) = *packet;
+    struct sent_packet *packet = packet_at(recovery, recovery->next++);
+    *packet = (struct sent_packet){.counter = counter, .time = now};
     if (recovery->in_flight++ == 0)
         recovery->quiet_since = packet->time;
     if (2 * recovery->in_flight >= recovery->window)
-        recovery->window_filled = packet->counter;
+        recovery->window_filled = counter;
+    return packet;
 }
 
 static void measure(struct recovery *recovery, uint64_t sample)

@@ -55,7 +55,8 @@ static inline bool recovery_may_send(const struct recovery *recovery)
            recovery->next - recovery->oldest < IN_FLIGHT_MAX;
 }
 
-void recovery_sent(struct recovery *recovery, const struct sent_packet *packet);
+/* Gives its entry, for the caller to say what it carried. */
+struct sent_packet *recovery_sent(struct recovery *recovery, uint64_t counter, uint64_t now);
 /* Gives a verdict on each packet whose fate the peer's window shows. */
 void recovery_acknowledge(struct recovery *recovery, const struct replay_window *peer, uint64_t now,
                           recovery_verdict *verdict, void *argument);

@@ -79,6 +79,16 @@ bool stream_write(struct stream_out *out, uint8_t type, const struct writer *hea
     }
     if (held == 0)
         out->origin = out->written; /* keeps a quiet stream in the same few cache lines */
+    size_t index = ring_index(out, out->written);
+    if (LIKELY(MESSAGE_HEADER_SIZE + length <= out->capacity - index)) {
+        struct writer message = writer_of(out->ring + index, MESSAGE_HEADER_SIZE + length);
+        write_u32(&message, (uint32_t)length);
+        write_u8(&message, type);
+        copy_bytes(write_span(&message, head->length), head->start, head->length);
+        copy_bytes(message.start + message.length, tail, tail_length);
+        out->written += MESSAGE_HEADER_SIZE + length;
+        return true;
+    }
     write_u32(&header, (uint32_t)length);
     write_u8(&header, type);
     put(out, header.start, header.length);
@@ -102,6 +112,19 @@ bool stream_next(const struct stream_out *out, size_t most, struct stream_piece 
     piece->length = MIN(MIN(range.end - range.start, most), out->capacity - index);
     piece->offset = range.start;
     return true;
+}
+
+void stream_cut(struct stream_out *out, struct stream_piece *piece)
+{
+    if (piece->offset < out->sent)
+        return;
+    if (piece->offset == out->message_end) {
+        uint64_t length = 0;
+        for (unsigned i = 0; i < 4; i++)
+            length |= (uint64_t)out->ring[ring_index(out, piece->offset + i)] << 8 * i;
+        out->message_end += MESSAGE_HEADER_SIZE + length;
+    }
+    piece->length = MIN(piece->length, out->message_end - piece->offset);
 }
 
 void stream_sent(struct stream_out *out, const struct stream_piece *piece)
@@ -191,7 +214,7 @@ int stream_read(struct stream_in *in, uint8_t *type, struct reader *body)
         return -EMSGSIZE;
     if (length > reader.left)
         return 0;
-    *body = reader_of(reader.at, length);
+    reader_set(body, reader.at, length);
     in->consumed += MESSAGE_HEADER_SIZE + length;
     return 1;
 }

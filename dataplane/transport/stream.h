@@ -20,6 +20,7 @@ struct stream_out {
     uint64_t origin; /* an offset that falls on the ring's first byte */
     uint64_t written;
     uint64_t sent;
+    uint64_t message_end; /* of the one that stream_cut() saw last */
     struct ranges acknowledged;
     struct ranges lost;
 };
@@ -51,6 +52,8 @@ bool stream_write(struct stream_out *out, uint8_t type, const struct writer *hea
                   size_t tail_length);
 /* Lost bytes first, and then new ones. Takes nothing until stream_sent() is called. */
 bool stream_next(const struct stream_out *out, size_t most, struct stream_piece *piece);
+/* Ends a piece of new bytes where its first message does. Call it for every piece, or for none. */
+void stream_cut(struct stream_out *out, struct stream_piece *piece);
 void stream_sent(struct stream_out *out, const struct stream_piece *piece);
 void stream_acknowledged(struct stream_out *out, uint64_t offset, size_t length);
 void stream_lost(struct stream_out *out, uint64_t offset, size_t length);
@@ -58,6 +61,11 @@ void stream_lost(struct stream_out *out, uint64_t offset, size_t length);
 static inline size_t stream_backlog(const struct stream_out *out)
 {
     return out->written - out->sent;
+}
+
+static inline bool stream_has_unsent(const struct stream_out *out)
+{
+    return out->written != out->sent || out->lost.count;
 }
 
 /* Where these bytes belong, if a forged packet could be decrypted there without harm, or NULL. */

@@ -75,6 +75,12 @@ MESH_EXPORT int mesh_publish(struct mesh_producer *producer, const void *data, s
 MESH_EXPORT int mesh_publish_keyed(struct mesh_producer *producer, const void *key,
                                    size_t key_length, const void *data, size_t length,
                                    unsigned flags, int timeout_ms);
+/*
+ * As mesh_publish() for each event in turn, at less cost. Gives how many it has queued. If that is
+ * none, it gives the error instead. `count` is at most INT_MAX.
+ */
+MESH_EXPORT int mesh_publish_many(struct mesh_producer *producer, const struct mesh_bytes *events,
+                                  size_t count, unsigned flags, int timeout_ms);
 /* Waits until every queued event is acknowledged. */
 MESH_EXPORT int mesh_flush(struct mesh_producer *producer, int timeout_ms);
 /* How many of the producer's events are acknowledged, from its first on without a break. */
@@ -119,6 +125,12 @@ MESH_EXPORT void mesh_subscriber_close(struct mesh_subscriber *subscriber);
  */
 MESH_EXPORT int mesh_receive(struct mesh_subscriber *subscriber, struct mesh_output *output,
                              int timeout_ms);
+/*
+ * The same, but it gives up to `count` outputs and returns how many. It waits only for the first,
+ * whose `size` stands for all.
+ */
+MESH_EXPORT int mesh_receive_many(struct mesh_subscriber *subscriber, struct mesh_output *outputs,
+                                  size_t count, int timeout_ms);
 
 #ifdef __cplusplus
 }

@@ -55,11 +55,6 @@ struct mesh_event {
     uint64_t origin;   /* of the daemon that emitted it, or 0 when a client published it */
 };
 
-struct mesh_bytes {
-    const void *data;
-    size_t length;
-};
-
 /* A place in managed state. All zeros is the start. */
 struct mesh_cursor {
     uint64_t place[2];
@@ -170,6 +165,7 @@ struct mesh_runtime {
     const char *(*name)(struct mesh_context *);
     int (*blob)(struct mesh_context *, const char *, struct mesh_bytes *);
     void (*hold_back)(struct mesh_context *, int);
+    int (*emit_in_place)(struct mesh_context *, size_t, void **);
 };
 
 /*
@@ -187,6 +183,12 @@ static inline int mesh_emit_parts(struct mesh_context *context, const struct mes
                                   size_t count)
 {
     return context->runtime->emit_parts(context, parts, count);
+}
+
+/* The same with no copy. Write all `length` bytes at `*output` before any other call or return. */
+static inline int mesh_emit_in_place(struct mesh_context *context, size_t length, void **output)
+{
+    return context->runtime->emit_in_place(context, length, output);
 }
 
 /* When the current input arrived, in nanoseconds since 1970. It never goes back. */

@@ -20,4 +20,9 @@
 
 #define MESH_EXPORT __attribute__((visibility("default")))
 
+struct mesh_bytes {
+    const void *data;
+    size_t length;
+};
+
 #endif

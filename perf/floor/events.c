@@ -1,23 +1,28 @@
 /*
- * The floor of `./run bench events`: the least that any program must do for the same work on the
- * same port. The server decrypts a packet of 64-byte events, chains one "count=N" for each, and
- * encrypts those. It has no framing, no acknowledgements, no deduplication and no ring of outputs.
- * The generator only encrypts, decrypts and counts, so that it is never the limit.
+ * The floor of `./run bench events`, `packets` and `bulk`: the least that any program must do for
+ * the same work on the same port. The server decrypts a burst of packets, chains one "count=N" for
+ * each event, and encrypts those into as few packets as hold them. It has no framing, no
+ * acknowledgements, no deduplication and no ring of outputs. The generator only encrypts, decrypts
+ * and counts.
  *
  * usage: floor_events [EAL arguments with one --vdev] -- serve|generate WARMUP_MS DURATION_MS
+ *                     EVENT_BYTES EVENTS_PER_PACKET
  */
 #include <stdio.h>
 
 #include "common/chain.h"
 #include "common/clock.h"
-#include "common/identity.h"
-#include "common/text.h"
-#include "drivers/eal.h"
 #include "perf/floor/link.h"
 
-#define EVENT_SIZE 64
-#define EVENTS_PER_PACKET (PAYLOAD_MAX / EVENT_SIZE)
-#define PACKETS_IN_FLIGHT 64
+#define PACKETS_IN_FLIGHT 128
+#define OUTPUT_MAX 32
+
+struct plan {
+    uint64_t warmup_ms;
+    uint64_t duration_ms;
+    uint64_t size;
+    uint64_t per_packet;
+};
 
 struct counter {
     struct chain chain;
@@ -70,42 +75,53 @@ static void serve(struct side *side)
 
     for (;;) {
         uint16_t count = rte_eth_rx_burst(0, 0, mbufs, BURST_MAX);
+        uint16_t answers = 0;
+        uint64_t waiting = 0;
         for (uint16_t i = 0; i < count; i++) {
             uint64_t events = unseal(side, mbufs[i], NULL);
             if (events == 0)
                 return;
-            mbufs[i] = seal(side, outputs, make_outputs(&counter, events, outputs), events);
+            waiting += events;
+            if (i + 1 < count &&
+                (waiting + events) * (counter.length + 6) < PAYLOAD_MAX - OUTPUT_MAX)
+                continue;
+            mbufs[answers++] =
+                seal(side, outputs, make_outputs(&counter, waiting, outputs), waiting);
+            waiting = 0;
         }
-        transmit(mbufs, count);
+        transmit(mbufs, answers);
         uint64_t now = clock_now();
         deadline = count ? now + PATIENCE : deadline;
         INVARIANT(now < deadline);
     }
 }
 
-static void generate(struct side *side, uint64_t warmup, uint64_t duration)
+static void generate(struct side *side, const struct plan *plan)
 {
-    static const uint8_t events[EVENTS_PER_PACKET * EVENT_SIZE];
+    static const uint8_t events[PAYLOAD_MAX];
     struct rte_mbuf *mbufs[BURST_MAX];
-    uint64_t warm_at = clock_now() + warmup;
+    uint64_t warm_at = clock_now() + plan->warmup_ms * MILLISECOND;
+    uint64_t end = warm_at + plan->duration_ms * MILLISECOND;
+    size_t length = plan->size * plan->per_packet;
+    uint16_t burst = length > KIB ? BURST_MAX / 4 : BURST_MAX;
     uint64_t sent = 0;
     uint64_t warm = 0;
     uint64_t outputs = 0;
     uint64_t now = 0;
 
-    while (now < warm_at + duration || outputs < sent) {
+    INVARIANT(length <= sizeof(events));
+    while (now < end || outputs < sent) {
         uint16_t count = 0;
-        for (; now < warm_at + duration && count < BURST_MAX / 4 &&
-               sent - outputs < PACKETS_IN_FLIGHT * EVENTS_PER_PACKET;
-             sent += EVENTS_PER_PACKET)
-            mbufs[count++] = seal(side, events, sizeof(events), EVENTS_PER_PACKET);
+        for (; now < end && count < burst && sent - outputs < PACKETS_IN_FLIGHT * plan->per_packet;
+             sent += plan->per_packet)
+            mbufs[count++] = seal(side, events, length, plan->per_packet);
         transmit(mbufs, count);
         count = rte_eth_rx_burst(0, 0, mbufs, BURST_MAX);
         for (uint16_t i = 0; i < count; i++)
             outputs += unseal(side, mbufs[i], NULL);
         warm = now < warm_at ? sent : warm;
         now = clock_now();
-        INVARIANT(now < warm_at + duration + PATIENCE);
+        INVARIANT(now < end + PATIENCE);
     }
     printf("{\"events\": %" PRIu64 ", \"outputs\": %" PRIu64 ", \"events_per_s\": %.0f}\n", sent,
            outputs, (double)(sent - warm) * SECOND / (double)(now - warm_at));
@@ -116,22 +132,14 @@ static void generate(struct side *side, uint64_t warmup, uint64_t duration)
 int main(int argc, char **argv)
 {
     static struct side side;
-    struct error error;
-    uint64_t warmup_ms;
-    uint64_t duration_ms;
+    struct plan plan;
+    bool serves = start(
+        &side, argc, argv,
+        (uint64_t *[]){&plan.warmup_ms, &plan.duration_ms, &plan.size, &plan.per_packet, NULL});
 
-    identity_setup();
-    int taken = eal_start(argc, argv, &error);
-    if (taken < 0 || argc - taken != 4 || !text_to_u64(argv[taken + 2], &warmup_ms) ||
-        !text_to_u64(argv[taken + 3], &duration_ms)) {
-        fprintf(stderr, "floor_events: %s\n", taken < 0 ? error.text : "wrong arguments");
-        return EXIT_FAILURE;
-    }
-    bool serves = strcmp(argv[taken + 1], "serve") == 0;
-    open_port(&side, serves);
     if (serves)
         serve(&side);
     else
-        generate(&side, warmup_ms * MILLISECOND, duration_ms * MILLISECOND);
+        generate(&side, &plan);
     return EXIT_SUCCESS;
 }

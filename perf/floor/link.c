@@ -3,10 +3,13 @@
 #include <stdio.h>
 
 #include "common/cursor.h"
+#include "common/identity.h"
+#include "common/text.h"
+#include "drivers/eal.h"
 
 #define DESCRIPTORS 256
 
-void open_port(struct side *side, bool serves)
+static void open_port(struct side *side, bool serves)
 {
     enum cipher cipher = (enum cipher)(cipher_available() & -cipher_available());
     uint64_t deadline = clock_now() + PATIENCE;
@@ -14,8 +17,8 @@ void open_port(struct side *side, bool serves)
 
     cipher_key_set(&side->sending, cipher, (uint8_t[CIPHER_KEY_SIZE]){serves});
     cipher_key_set(&side->receiving, cipher, (uint8_t[CIPHER_KEY_SIZE]){!serves});
-    side->pool =
-        rte_pktmbuf_pool_create("floor", 1023, 128, 0, RTE_PKTMBUF_HEADROOM + PACKET_MAX, 0);
+    side->pool = rte_pktmbuf_pool_create("floor", 1023, 128, 0,
+                                         RTE_PKTMBUF_HEADROOM + FRAMING_SIZE + PACKET_MAX, 0);
     INVARIANT(side->pool && rte_eth_dev_configure(0, 1, 1, &(struct rte_eth_conf){0}) == 0);
     INVARIANT(rte_eth_rx_queue_setup(0, 0, DESCRIPTORS, 0, NULL, side->pool) == 0);
     INVARIANT(rte_eth_tx_queue_setup(0, 0, DESCRIPTORS, 0, NULL) == 0);
@@ -28,13 +31,32 @@ void open_port(struct side *side, bool serves)
         INVARIANT(clock_now() < deadline);
 }
 
+bool start(struct side *side, int argc, char **argv, uint64_t *const numbers[])
+{
+    struct error error;
+
+    identity_setup();
+    int role = eal_start(argc, argv, &error) + 1;
+    int at = role + 1;
+    for (; role > 0 && *numbers && at < argc && text_to_u64(argv[at], *numbers); at++)
+        numbers++;
+    if (role <= 0 || *numbers || at != argc) {
+        fprintf(stderr, "floor: %s\n", role <= 0 ? error.text : "wrong arguments");
+        exit(EXIT_FAILURE);
+    }
+    bool serves = strcmp(argv[role], "serve") == 0;
+    open_port(side, serves);
+    return serves;
+}
+
 struct rte_mbuf *seal(struct side *side, const uint8_t *plain, size_t length, uint64_t records)
 {
     struct rte_mbuf *mbuf = rte_pktmbuf_alloc(side->pool);
 
     INVARIANT(mbuf);
-    uint8_t *packet =
-        (uint8_t *)rte_pktmbuf_append(mbuf, (uint16_t)(HEADER_SIZE + length + CIPHER_TAG_SIZE));
+    uint8_t *packet = (uint8_t *)rte_pktmbuf_append(
+                          mbuf, (uint16_t)(FRAMING_SIZE + HEADER_SIZE + length + CIPHER_TAG_SIZE)) +
+                      FRAMING_SIZE;
     struct writer header = writer_of(packet, HEADER_SIZE);
     write_u64(&header, ++side->counter);
     write_u64(&header, records);
@@ -45,8 +67,8 @@ struct rte_mbuf *seal(struct side *side, const uint8_t *plain, size_t length, ui
 
 uint64_t unseal(struct side *side, struct rte_mbuf *mbuf, uint8_t *plain)
 {
-    uint8_t *packet = rte_pktmbuf_mtod(mbuf, uint8_t *);
-    struct reader reader = reader_of(packet, mbuf->data_len);
+    uint8_t *packet = rte_pktmbuf_mtod_offset(mbuf, uint8_t *, FRAMING_SIZE);
+    struct reader reader = reader_of(packet, mbuf->data_len - FRAMING_SIZE);
     uint64_t counter = read_u64(&reader);
     uint64_t records = read_u64(&reader);
 

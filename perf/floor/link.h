@@ -7,7 +7,8 @@
 #include "common/cipher.h"
 #include "common/clock.h"
 
-#define HEADER_SIZE 16 /* a counter and a number of records */
+#define FRAMING_SIZE 42 /* of Ethernet's, IP's and UDP's headers, which go along unread */
+#define HEADER_SIZE 16  /* a counter and a number of records */
 #define PAYLOAD_MAX (PACKET_MAX - HEADER_SIZE - CIPHER_TAG_SIZE)
 #define PATIENCE (10 * SECOND)
 
@@ -18,8 +19,11 @@ struct side {
     uint64_t counter;
 };
 
-/* Returns when the link is up. The side that serves first says "ready" on standard output. */
-void open_port(struct side *side, bool serves);
+/*
+ * Reads the EAL's arguments, then "serve" or "generate", and then the numbers, whose list ends with
+ * NULL. Says whether this side serves, once the link is up. That side first prints "ready".
+ */
+bool start(struct side *side, int argc, char **argv, uint64_t *const numbers[]);
 /* The server leaves first, so that it never reads a ring that is being unmapped. */
 void await_unplug(void);
 

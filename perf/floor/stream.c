@@ -8,9 +8,6 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
-#include "common/identity.h"
-#include "common/text.h"
-#include "drivers/eal.h"
 #include "perf/floor/link.h"
 
 static uint8_t *fresh_memory(size_t size)
@@ -71,20 +68,8 @@ static void generate(struct side *side, size_t size)
 int main(int argc, char **argv)
 {
     static struct side side;
-    struct error error;
     uint64_t size;
 
-    identity_setup();
-    int taken = eal_start(argc, argv, &error);
-    if (taken < 0 || argc - taken != 3 || !text_to_u64(argv[taken + 2], &size)) {
-        fprintf(stderr, "floor_stream: %s\n", taken < 0 ? error.text : "wrong arguments");
-        return EXIT_FAILURE;
-    }
-    bool serves = strcmp(argv[taken + 1], "serve") == 0;
-    open_port(&side, serves);
-    if (serves)
-        serve(&side, size);
-    else
-        generate(&side, size);
+    (start(&side, argc, argv, (uint64_t *[]){&size, NULL}) ? serve : generate)(&side, size);
     return EXIT_SUCCESS;
 }

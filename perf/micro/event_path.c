@@ -23,12 +23,23 @@ BENCH(seal_best_cipher, 64, 1400, 8000)
     seal(bench, (enum cipher)(cipher_available() & -cipher_available()), argument);
 }
 
+BENCH(open_best_cipher, 64, 1400, 8000)
+{
+    static uint8_t sealed[PACKET_MAX + CIPHER_TAG_SIZE], opened[PACKET_MAX];
+    struct cipher_key key;
+
+    cipher_key_set(&key, (enum cipher)(cipher_available() & -cipher_available()), plain);
+    cipher_seal(&key, 1, plain, 48, plain, argument, sealed);
+    while (bench_next(bench, 1))
+        INVARIANT(cipher_open(&key, 1, plain, 48, sealed, argument, opened));
+}
+
 BENCH(seal_chacha20, 64, 1400, 8000)
 {
     seal(bench, CIPHER_CHACHA20_POLY1305, argument);
 }
 
-BENCH(chain_output, 16, 64, 1400, 8000)
+BENCH(chain_output, 14, 64, 1400, 8000)
 {
     struct chain chain = chain_genesis(1, 0);
 

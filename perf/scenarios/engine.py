@@ -4,8 +4,9 @@ import statistics
 import subprocess
 from pathlib import Path
 
-from rig import BUILD, BenchError, Result, result_of, say, scratch_folder, two_cpus
-from scenarios.events import measure_daemon
+from rig import BUILD, Result, result_of, say, scratch_folder
+from rounds import alternate, spread
+from testbed import measure_daemon
 
 ROUNDS = 5
 NODE_ROUNDS = 3
@@ -50,20 +51,11 @@ def measure_chain() -> Result:
 
 
 def measure_node() -> Result:
-    near, far = two_cpus()
     spawn = ["--kind", "graph", f"--set=model={SCORE}", "--set=input=raw", "--set=output=raw"]
-    results: list[Result] = []
-    for _ in range(NODE_ROUNDS):
-        with scratch_folder() as folder:
-            result = measure_daemon(folder, near, far, spawn, ["--size=16", "--outputs=each"])
-        if result["outputs"] != result["events"]:
-            raise BenchError(f"{result['events']} events gave {result['outputs']} outputs")
-        say(f"node: {result['events_per_s']:,} events/s")
-        results.append(result)
-    rates = [result["events_per_s"] for result in results]
+    load = ["--size=16", "--outputs=each"]
+    results = alternate(NODE_ROUNDS, node=lambda: measure_daemon(load, spawn))["node"]
     return {
-        "events_per_s": statistics.median(rates),
-        "events_per_s_range": [min(rates), max(rates)],
+        **spread("events_per_s", [result["events_per_s"] for result in results]),
         "events_verified": sum(result["outputs"] for result in results),
     }
 

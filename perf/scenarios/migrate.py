@@ -6,10 +6,12 @@ import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
+from plots import plot
 from rig import (
     BUILD, MESHCTL, BenchError, Command, Result, Running, client_config, eal, issue_credentials,
-    output_of, result_of, say, scratch_folder, server, two_cpus,
+    output_of, say, scratch_folder, server, two_cpus,
 )
+from testbed import measure_floor
 
 MIB = 1 << 20
 SIZES = {"1_mib": MIB, "100_mib": 100 * MIB, "1_gib": 1024 * MIB}
@@ -67,16 +69,6 @@ def move(config: Path, updater: Running, to: str, *flags: str) -> Result:
     return max(moves, key=lambda entry: int(entry["started_ms"])) | seen
 
 
-def measure_floor(size: int) -> int:
-    near, far = two_cpus()
-    floor = BUILD / "perf" / "floor_stream"
-    with scratch_folder() as folder:
-        serve: Command = [floor, *eal(f"0@{far}", folder, "server"), "serve", str(size)]
-        with server(serve, folder / "floor.log"):
-            result = result_of([floor, *eal(f"0@{near}", folder, "client"), "generate", str(size)])
-    return int(result["transfer_us"])
-
-
 def measure(size: int) -> Result:
     with scratch_folder() as folder, two_nodes(folder) as nodes:
         config = client_config(folder, json.loads(nodes[0].ready)["bound_addr"])
@@ -95,7 +87,8 @@ def measure(size: int) -> Result:
     if any(entry["state_bytes"] < size for entry in moves):
         raise BenchError("a move carried less than the whole state")
 
-    floor_us = statistics.median(measure_floor(size) for _ in range(FLOOR_ROUNDS))
+    floor_us = statistics.median(measure_floor("floor_stream", str(size))["transfer_us"]
+                                 for _ in range(FLOOR_ROUNDS))
     pauses = [entry["pause_us"] for entry in moves]
     stalls = [entry["longest_stall_us"] for entry in moves]
     transfer_us = statistics.median(entry["transfer_us"] for entry in moves)
@@ -121,4 +114,8 @@ def run() -> Result:
     for name, size in SIZES.items():
         results[name] = measure(size)
         say(f"{name}: paused {results[name]['pause_us']:,} us")
+    sizes = [size / 2**20 for size in SIZES.values()]
+    plot("pause", "State (MiB)", "Pause (µs)", "xy", {
+        title: list(zip(sizes, (result[key] for result in results.values())))
+        for title, key in (("stop and copy", "stop_and_copy_pause_us"), ("live", "pause_us"))})
     return results.pop("1_gib") | results

@@ -72,7 +72,7 @@ uint64_t checks_count_promotions(void)
     uint64_t count = 0;
 
     MAP_FOREACH(struct daemon_record, record, &nodes[0].control->directory.daemons_by_origin)
-        count += (uint64_t)json_integer_value(json_object_get(record->document, "promotions"));
+        count += (uint64_t)json_integer_value(json_object_get(record->extras, "promotions"));
     return count;
 }
 

@@ -50,6 +50,7 @@ static uint64_t worker_turn(struct process *process)
     worker->host.time = machine_time(process->machine);
     for (uint64_t left = draw(1, BURST_MAX); left > 0 && (order = take(&worker->orders)); left--)
         obey(worker, order);
+    lane_begin_burst(&worker->host.lane);
     for (unsigned i = 0; i < BURST_MAX && (packet = process_take_packet(process)); i++) {
         if (!host_receive(&worker->host, packet->data, packet->length)) {
             order = order_create(REPORT_PACKET, process->number);
@@ -59,6 +60,7 @@ static uint64_t worker_turn(struct process *process)
         }
         free(packet);
     }
+    lane_end_burst(&worker->host.lane);
     uint64_t due = host_turn(&worker->host);
     check_owners(worker);
     return STAILQ_EMPTY(&worker->orders) ? due : 0;

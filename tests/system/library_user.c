@@ -87,6 +87,57 @@ static void backpressure(struct user *user)
     CHECK(mesh_acknowledged(user->producer) == sent + 1);
 }
 
+static size_t length_of(uint64_t sequence)
+{
+    return sequence % 1000 ? sequence % 131 : 20000;
+}
+
+/* A later release's struct is longer, and calls take fewer outputs than a batch has, or more. */
+static void receive_some(struct user *user)
+{
+    static struct {
+        struct mesh_output output;
+        uint64_t later;
+    } outputs[700];
+    size_t most = 1 + user->received % 700;
+
+    outputs[0].output.size = sizeof(outputs[0]);
+    int count = mesh_receive_many(user->subscriber, &outputs[0].output, most, MESH_FOREVER);
+    CHECK(count > 0 && (size_t)count <= most);
+    for (int i = 0; i < count; i++) {
+        const struct mesh_output *output = &outputs[i].output;
+        CHECK(output->link.sequence == ++user->received && !output->missed && !outputs[i].later);
+        CHECK(output->length == length_of(user->received) &&
+              memcmp(output->data, bytes + user->received % 4096, output->length) == 0);
+    }
+}
+
+static void many(struct user *user)
+{
+    struct mesh_bytes events[500];
+    uint64_t sent = 0;
+
+    while (sent < 200000) {
+        for (uint64_t i = 0; i < 500; i++)
+            events[i] = (struct mesh_bytes){bytes + (sent + 1 + i) % 4096, length_of(sent + 1 + i)};
+        int count = mesh_publish_many(user->producer, events, 500, sent % 2 ? MESH_MORE : 0, 0);
+        CHECK(count > 0 || count == -EAGAIN);
+        if (count > 0)
+            sent += (unsigned)count;
+        else
+            receive_some(user);
+    }
+    while (user->received < sent)
+        receive_some(user);
+    CHECK(mesh_flush(user->producer, MESH_FOREVER) == 0);
+    events[1].length = sizeof(bytes);
+    CHECK(mesh_publish_many(user->producer, events, 3, 0, MESH_FOREVER) == 1);
+    CHECK(mesh_publish_many(user->producer, events + 1, 2, 0, MESH_FOREVER) == -EMSGSIZE);
+    CHECK(mesh_publish_many(user->producer, NULL, 0, 0, 0) == 0);
+    CHECK(mesh_flush(user->producer, MESH_FOREVER) == 0);
+    CHECK(mesh_acknowledged(user->producer) == sent + 1);
+}
+
 /* No call of the library waits: the program's own poll() does. */
 static void own_loop(struct user *user)
 {
@@ -134,7 +185,7 @@ static const struct {
     void (*run)(struct user *user);
 } scenarios[] = {
     {"sizes", sizes},       {"refusals", refusals}, {"backpressure", backpressure},
-    {"own_loop", own_loop}, {"seldom", seldom},     {"crowd", crowd},
+    {"own_loop", own_loop}, {"seldom", seldom},     {"crowd", crowd}, {"many", many},
 };
 
 int main(int argc, char **argv)

@@ -37,9 +37,9 @@ static json_t *describe(const struct error *error)
     return error ? json_pack("{si ss}", "errno", -error->code, "text", error->text) : NULL;
 }
 
-static void on_changed(void *owner, const char *key, const char *value, int64_t revision)
+static void on_changed(void *owner, const char *key, json_t *value, int64_t revision)
 {
-    emit(json_pack("{s[ss?I]}", "changed", key, value, (json_int_t)revision));
+    emit(json_pack("{s[sO?I]}", "changed", key, value, (json_int_t)revision));
 }
 
 static void on_settled(void *owner)

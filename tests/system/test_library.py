@@ -13,7 +13,7 @@ def run_user(processes, client, scenario):
                        "LD_LIBRARY_PATH": str(LIBRARY.parent)})
 
 
-@pytest.mark.parametrize("scenario", ["sizes", "refusals", "backpressure", "own_loop"])
+@pytest.mark.parametrize("scenario", ["sizes", "refusals", "backpressure", "own_loop", "many"])
 def test_a_c_program_publishes_and_subscribes(cluster, processes, scenario):
     cluster.up().spawn("echo", "echo", "n1", "--ring", 65536)
     run_user(processes, cluster.client("client"), scenario)

@@ -44,6 +44,23 @@ def test_it_verifies_every_output_and_reports_percentiles(cluster, generate):
     assert report["events_per_s"] <= 20_100
 
 
+def test_it_sends_singly_and_through_loss_and_to_many_daemons(cluster, generate):
+    for name in ("count", *(f"count-{number}" for number in range(20))):
+        cluster.operator.spawn(name, "counter", "n1", "--ring", 65536)
+
+    def report(*flags):
+        result = json.loads(generate("--daemon", "count", "--outputs", "counter", *flags).output)
+        assert result["events"] == result["outputs"]
+        return result
+
+    assert report("--events", 5000, "--singly")["packets"] > 5000
+    lossy = report("--events", 200_000, "--loss", 5)
+    assert lossy["dropped"] > 20 and lossy["retransmissions"] > 0
+    report("--events", 200_000, "--daemons", 20, "--batch", 7)
+    counts = [cluster.operator.stat(f"count-{number}", "events") for number in range(20)]
+    assert sum(counts) == 200_000 and min(counts) > 5000
+
+
 def test_it_fails_on_a_wrong_output_or_an_unknown_daemon(cluster, generate):
     cluster.operator.spawn("words", "tally")
     wrong = generate("--daemon", "words", "--outputs", "counter", "--events", 10, status=1)
@@ -54,6 +71,7 @@ def test_it_fails_on_a_wrong_output_or_an_unknown_daemon(cluster, generate):
 @pytest.mark.parametrize("flags, complaint", [
     ((), "--daemon is required"),
     (("--daemon", "d", "--address", "127.0.0.1:1", "--size", "2000000"), "--size takes a number"),
+    (("--daemon", "d", "--address", "127.0.0.1:0", "--daemons", "2"), "--daemons needs --outputs"),
     (("--bogus",), "bogus"),
 ])
 def test_wrong_usage_exits_with_2(processes, flags, complaint):

@@ -56,7 +56,8 @@ def test_each_routing_spreads_the_events_and_loses_none(cluster):
 @pytest.mark.parametrize("routing", ["least_connections", "least_latency", "power_of_two"])
 def test_a_member_that_does_not_answer_gets_few_events(cluster, routing):
     client = cluster.up(2, cluster={"degraded_ms": 50_000, "unreachable_ms": 60_000})
-    stopped = nodes_of(spawn(client, "echo", "echo", 2, "--routing", routing), "replica").index("n2")
+    described = spawn(client, "echo", "echo", 2, "--routing", routing)
+    stopped = nodes_of(described, "replica").index("n2")
     reader = client.subscriber("echo", "--lossless")
     publisher = client.publisher("echo")
 

@@ -6,7 +6,7 @@ import itertools
 import signal
 
 from harness.members import wait_daemon
-from harness.meshos import QUICK, actions, named, status, wait_status, wait_supervised, wait_ticks
+from harness.meshos import QUICK, actions, named, wait_status, wait_supervised, wait_ticks
 from harness.storage import PATIENT, shelf
 from harness.tap import COMMIT, Tap, transaction
 from harness.waiting import wait_for

@@ -52,7 +52,7 @@ TEST(each_output_has_the_expected_parent_hash)
     struct chain chain = chain_genesis(ORIGIN, 0);
 
     for (unsigned i = 0; i < ARRAY_LENGTH(parents); i++) {
-        char payload[16];
+        char payload[128];
         CHECK_EQUAL(chain.sequence, i);
         CHECK_EQUAL(chain.hash, parents[i]);
         chain_extend(&chain, 0, payload,
@@ -67,7 +67,7 @@ TEST(the_fork_sentinel_has_the_expected_value)
 
 TEST(payloads_of_every_length_hash_as_link_then_payload)
 {
-    uint8_t whole[LINK_SIZE + 2000];
+    uint8_t whole[LINK_SIZE + 3000];
     struct writer link = writer_of(whole, LINK_SIZE);
 
     for (size_t i = 0; i < sizeof(whole); i++)
@@ -76,7 +76,7 @@ TEST(payloads_of_every_length_hash_as_link_then_payload)
     write_u64(&link, 5);
     write_u64(&link, 10);
     write_u64(&link, 77);
-    for (size_t length = 0; length <= 2000; length++) {
+    for (size_t length = 0; length <= 3000; length++) {
         struct chain chain = {.origin = ORIGIN, .sequence = 9, .hash = 77};
         chain_extend(&chain, 5, whole + LINK_SIZE, length);
         CHECK_EQUAL(chain.hash, XXH3_64bits(whole, LINK_SIZE + length));

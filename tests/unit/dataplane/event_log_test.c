@@ -73,3 +73,48 @@ TEST(seeking_finds_the_batch_that_holds_a_sequence)
     CHECK_EQUAL(read_to_end(&log, &end), 5001);
     event_log_free(&log);
 }
+
+TEST(a_log_that_was_vacated_holds_no_memory_and_its_cursor_goes_on)
+{
+    struct event_log log = {0};
+    struct log_cursor cursor = {0};
+
+    add_numbers(&log, 100);
+    CHECK_EQUAL(read_to_end(&log, &cursor), 1);
+    event_log_vacate(&log, 100);
+    CHECK_EQUAL(event_log_oldest(&log), 1);
+    event_log_vacate(&log, 101);
+    CHECK(!log.oldest && !log.spare && event_log_oldest(&log) == 101);
+    add_numbers(&log, 1000);
+    CHECK_EQUAL(read_to_end(&log, &cursor), 101);
+    event_log_free(&log);
+}
+
+TEST(a_small_ring_holds_little_more_than_its_size)
+{
+    struct event_log log = {.kept_bytes = 64 * KIB};
+
+    for (unsigned round = 0; round < 1000; round++) {
+        add_numbers(&log, 10);
+        event_log_trim(&log, UINT64_MAX, log.kept_bytes);
+        CHECK(event_log_size(&log) + log.spare_bytes <= 88 * KIB);
+    }
+    event_log_free(&log);
+}
+
+TEST(records_that_are_hashed_later_give_the_same_chain)
+{
+    static uint8_t payload[9000];
+    struct event_log log = {.head = chain_genesis(7, 0), .horizon = 3};
+    struct chain chain = log.head;
+
+    for (size_t length = 0; length < sizeof(payload); length += 1 + length / 64) {
+        memset(payload, (int)length, length);
+        memcpy(event_log_reserve_chained(&log, length), payload, length);
+        chain_extend(&chain, 3, payload, length);
+        if (length % 50 == 0)
+            CHECK_EQUAL(event_log_hash(&log), chain.hash);
+    }
+    CHECK(event_log_hash(&log) == chain.hash && log.head.sequence == chain.sequence);
+    event_log_free(&log);
+}

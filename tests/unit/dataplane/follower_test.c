@@ -103,7 +103,7 @@ TEST(replay_is_exact_with_no_output_or_several_and_many_producers_and_timers)
     exercise(pair.daemon);
     exercise(copy);
     CHECK_EQUAL(copy->outputs.head.sequence, 3 * (4500 + 30) + 2);
-    CHECK_EQUAL(copy->outputs.head.hash, pair.daemon->outputs.head.hash);
+    CHECK_EQUAL(event_log_hash(&copy->outputs), event_log_hash(&pair.daemon->outputs));
     CHECK_EQUAL(copy->position, pair.daemon->position);
     CHECK_EQUAL(copy->outputs.horizon, chain_horizon_bits(UPSTREAM));
     CHECK_EQUAL(event_log_oldest(&copy->outputs), 1);
@@ -119,7 +119,7 @@ TEST(a_daemon_with_no_outputs_still_carries_its_head_and_horizon)
     copy_snapshot(&pair.feed, &pair.follower);
     struct daemon *copy = pair.follower.daemon;
     const struct producer *edge = map_get(&copy->producers, 99);
-    CHECK_EQUAL(copy->outputs.head.hash,
+    CHECK_EQUAL(event_log_hash(&copy->outputs),
                 chain_genesis(identity_origin(identity.public_key), 0).hash);
     CHECK_EQUAL(copy->outputs.horizon, chain_horizon_bits(UPSTREAM));
     CHECK(edge->observed && edge->upstream == UPSTREAM && edge->position == 1);
@@ -202,7 +202,7 @@ TEST(a_snapshot_of_changes_is_small_and_brings_a_whole_one_up_to_date)
     CHECK_EQUAL(restorer.daemon->life_start, daemon->outputs.head.sequence);
     exercise(daemon);
     exercise(restorer.daemon);
-    CHECK_EQUAL(restorer.daemon->outputs.head.hash, daemon->outputs.head.hash);
+    CHECK_EQUAL(event_log_hash(&restorer.daemon->outputs), event_log_hash(&daemon->outputs));
     restorer_free(&restorer);
     buffer_free(&whole);
     buffer_free(&changes);
@@ -272,7 +272,7 @@ TEST(a_preview_sees_the_events_of_a_large_state_and_can_change_nothing)
 
     CHECK(previews > 0);
     CHECK_EQUAL(previews, daemons[1]->events - before);
-    CHECK_EQUAL(daemons[1]->outputs.head.hash, daemons[0]->outputs.head.hash);
+    CHECK_EQUAL(event_log_hash(&daemons[1]->outputs), event_log_hash(&daemons[0]->outputs));
     CHECK_EQUAL(daemons[1]->random, daemons[0]->random);
     daemon_destroy(daemons[0]);
     daemon_destroy(daemons[1]);
@@ -300,7 +300,7 @@ TEST(a_newer_snapshot_evicts_one_that_is_half_restored)
     part(&pair);
 }
 
-static int check_record(const struct buffer *record, const struct daemon *copy, uint64_t move,
+static int check_record(const struct buffer *record, struct daemon *copy, uint64_t move,
                         unsigned worker)
 {
     struct reader reader = reader_of(record->data, record->length);

@@ -30,7 +30,7 @@ static void send_from_outside(unsigned worker, size_t length)
                                    .sin_port = htons(path_to(worker).remote.port),
                                    .sin_addr.s_addr = htonl(LOCALHOST)};
     struct lane *lane = &rig.queues[worker]->lanes[0];
-    struct pollfd watched = {.fd = socket_watch(lane), .events = POLLIN};
+    struct pollfd watched = {.fd = socket_watch(lane->socket), .events = POLLIN};
     int file = socket(AF_INET, SOCK_DGRAM, 0);
 
     CHECK_EQUAL(rig_turn(worker), 0);
@@ -102,6 +102,11 @@ TEST(beside_an_ethdev_an_idle_socket_is_seldom_read_but_ends_a_sleep)
     rig_add_ethdev(1);
     rig_open();
 
+    send_from_outside(0, 10);
+    CHECK_EQUAL(rig_turn(0), 0);
+    rig.now += SOCKET_SILENT_POLL;
+    CHECK_EQUAL(rig_turn(0), 1);
+    CHECK_EQUAL(rig_turn(0), 0);
     send_from_outside(0, 10);
     CHECK_EQUAL(rig_turn(0), 0);
     rig.now += SOCKET_IDLE_POLL;
