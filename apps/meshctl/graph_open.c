@@ -103,6 +103,11 @@ static int read_models(struct graph_host *host, struct buffer *files)
     return count;
 }
 
+static uint64_t stopwatch(void *argument)
+{
+    return clock_now();
+}
+
 int graph_open(struct graph_host *host)
 {
     struct cli *cli = host->cli;
@@ -117,7 +122,7 @@ int graph_open(struct graph_host *host)
         .argument = host,
         .on_step = host->on_step,
         .setting = find_setting,
-        .stopwatch = clock_now,
+        .stopwatch = stopwatch,
     };
 
     if (check_settings(cli) < 0 || settings_apply(&options, &limits, &cli->error) < 0)

@@ -126,7 +126,7 @@ static int invoke(struct run *run)
     int status = 0;
 
     for (uint32_t i = 0; status == 0 && i < count; i++) {
-        inputs[i] = (struct mesh_input){NULL, &tensors[i]};
+        inputs[i] = (struct mesh_input){sizeof(*inputs), NULL, &tensors[i]};
         status = read_input(run, argument_at(cli, "INPUT", i), &tensors[i]);
     }
     if (status == 0)

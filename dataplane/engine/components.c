@@ -122,7 +122,7 @@ static int complete(struct mesh_call *public, uint64_t command,
                     const struct mesh_tensor *const *results, size_t count)
 {
     struct mesh_engine *engine = engine_of(public);
-    const struct wait *wait = map_get(&engine->waits, command);
+    struct wait *wait = map_get(&engine->waits, command);
     struct error error;
     uint64_t bytes;
 
@@ -139,6 +139,8 @@ static int complete(struct mesh_call *public, uint64_t command,
     buffer_append(&engine->completions, &(uint8_t){MESSAGE_COMPLETE}, 1);
     results_write(&engine->completions, command, results, count);
     parcel_close(&engine->completions, start);
+    /* Completions are applied after the timers that are due, and its timeout may be one. */
+    wait_disarm(engine, wait);
     return 0;
 }
 

@@ -28,6 +28,19 @@ uint64_t engine_random(struct mesh_engine *engine)
     return XXH3_64bits(&counter, sizeof(counter));
 }
 
+/* The caller's struct may be shorter or longer than ours. */
+static int copy_limits(struct mesh_limits *limits, const struct mesh_limits *given,
+                       struct error *error)
+{
+    if (given->size < sizeof(given->size))
+        return FAIL(error, -EINVAL, "the limits' `size` is not set");
+    for (size_t i = sizeof(*limits); i < given->size; i++)
+        if (((const uint8_t *)given)[i])
+            return FAIL(error, -ENOSYS, "a limit of a later release is set");
+    memcpy(limits, given, MIN(given->size, sizeof(*limits)));
+    return 0;
+}
+
 static int set_limits(struct mesh_engine *engine, struct error *error)
 {
     struct mesh_limits *limits = &engine->limits;
@@ -43,8 +56,8 @@ static int set_limits(struct mesh_engine *engine, struct error *error)
 #undef X
     };
 
-    if (given)
-        memcpy(limits, given, MIN(given->size, sizeof(*limits)));
+    if (given && copy_limits(limits, given, error) < 0)
+        return error->code;
     for (size_t i = 0; i < ARRAY_LENGTH(table); i++) {
         if (*table[i].value > table[i].most)
             return FAIL(error, -EINVAL, "the limit %s is at most %" PRIu64, table[i].name,
@@ -85,7 +98,8 @@ int mesh_engine_create(const struct mesh_engine_options *options, struct mesh_en
     TAILQ_INIT(&engine->frames);
     TAILQ_INIT(&engine->peers);
     engine->incarnation = 1;
-    engine->random = engine->host.seed;
+    /* It is a counter, so seeds that are close would give one stream from different places. */
+    engine->random = XXH3_64bits(&engine->host.seed, sizeof(engine->host.seed));
     engine->asleep = true;
     if (engine->host.flags & ~MESH_ENGINE_EDGE) {
         error_format(error, -ENOSYS, "the options have flags of a later release");

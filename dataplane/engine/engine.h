@@ -25,6 +25,7 @@ struct frame {
     /* The execution's, so only a root has these. */
     uint64_t execution;
     uint64_t permits;
+    TAILQ_HEAD(, wait) permit_waits; /* the oldest first. Set up when one is added to none */
     struct boot *boot;
     int code;             /* of its first failure */
     bool handles_failure; /* so its own is not put on the bus, which would start it for ever */
@@ -52,10 +53,11 @@ struct wait {
     struct frame *frame;
     struct op *op;
     struct slot *slot;
-    uint64_t tag;        /* a timer's, a tick's period, or when a request was issued */
-    struct value *value; /* that it will give */
-    size_t place;        /* in the heap, from 1 */
-    TAILQ_ENTRY(wait) link;
+    uint64_t tag;           /* a timer's, a tick's period, or when a request was issued */
+    struct value *value;    /* that it will give */
+    size_t place;           /* in the heap, from 1 */
+    TAILQ_ENTRY(wait) link; /* a permit's: among its limiter's, and among its execution's */
+    TAILQ_ENTRY(wait) sibling;
 };
 
 enum boot_state {
@@ -201,6 +203,9 @@ static inline uint64_t engine_after(const struct mesh_engine *engine, uint64_t d
     return engine->now + MIN(delay, NEVER - 1 - engine->now);
 }
 
+/* poll.c. It runs at most `budget` ops, and leaves the rest of that in engine->budget. */
+bool engine_poll(struct mesh_engine *engine, uint64_t now, uint64_t budget);
+
 /* steps.c. `frame` may be NULL in each. */
 void step_give(struct mesh_engine *engine, const struct frame *frame, struct mesh_step *step);
 /* Reports a failure to the host and on the bus. Without an op, it is an entry that failed. */
@@ -300,6 +305,8 @@ void wait_finish(struct mesh_engine *engine, struct wait *wait);
 /* The same, and tells the host that the op is suspended. Reports its own failure. */
 struct wait *wait_suspend(struct mesh_engine *engine, const struct wait *model);
 void wait_announce(struct mesh_engine *engine, const struct wait *wait);
+/* Takes its deadline away. */
+void wait_disarm(struct mesh_engine *engine, struct wait *wait);
 void waits_fire_due(struct mesh_engine *engine);
 void waits_free(struct mesh_engine *engine);
 

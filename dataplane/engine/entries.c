@@ -98,7 +98,8 @@ static int start(struct mesh_engine *engine, const char *module, const struct me
 int mesh_engine_event(struct mesh_engine *engine, const char *module, const char *input,
                       const struct mesh_tensor *value)
 {
-    return start(engine, module, &(struct mesh_input){input, value}, 1, true, NULL);
+    return start(engine, module, &(struct mesh_input){sizeof(struct mesh_input), input, value}, 1,
+                 true, NULL);
 }
 
 int mesh_engine_invoke(struct mesh_engine *engine, const char *module,

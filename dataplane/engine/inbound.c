@@ -9,6 +9,8 @@ struct delivery {
     struct envelope envelope;
     unsigned frame_count;
     struct frame *frames[MODULES_MAX];
+    unsigned port_count;
+    const struct shared *ports[MESH_ARITY_MAX]; /* that have had their value */
 };
 
 static void report(struct mesh_engine *engine, const char *suffix, const struct error *error)
@@ -93,6 +95,10 @@ static int fill_port(struct delivery *delivery, const char *name, struct value *
 
     if (!port)
         return FAIL(error, -ENOENT, "no Recv has that port");
+    for (unsigned i = 0; i < delivery->port_count; i++)
+        if (delivery->ports[i] == port)
+            return FAIL(error, -EEXIST, "the envelope has an earlier value for that port");
+    delivery->ports[delivery->port_count++] = port;
     write_u64(&request, envelope->correlation.command);
     write_u64(&request, envelope->correlation.issued_at);
     write_text(&request, envelope->sender);
@@ -203,6 +209,7 @@ void inbound_deliver(struct mesh_engine *engine, struct reader bytes, const char
 
     delivery.engine = engine;
     delivery.frame_count = 0;
+    delivery.port_count = 0;
     if (envelope_read(bytes, &delivery.envelope, &error) < 0) {
         report(engine, NULL, &error);
         return;

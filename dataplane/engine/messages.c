@@ -4,15 +4,21 @@
  */
 #include "dataplane/engine/engine.h"
 
+/* The caller's structs may be longer than ours. */
+static const struct mesh_input *input_at(const struct mesh_input *inputs, size_t index)
+{
+    return (const void *)((const char *)inputs + index * inputs->size);
+}
+
 /* Gives the input's place among the body's, or their count. */
 static uint32_t find_input(const struct body *body, const struct mesh_input *inputs, size_t index)
 {
+    const char *name = input_at(inputs, index)->name;
     uint32_t place = 0;
 
-    if (!inputs[index].name)
+    if (!name)
         return (uint32_t)MIN(index, body->input_count);
-    while (place < body->input_count &&
-           strcmp(body->sites[body->inputs[place]].name, inputs[index].name) != 0)
+    while (place < body->input_count && strcmp(body->sites[body->inputs[place]].name, name) != 0)
         place++;
     return place;
 }
@@ -38,17 +44,20 @@ int inputs_check(const struct mesh_engine *engine, const struct body *body,
     if (count > engine->limits.invoke_inputs)
         return FAIL(error, -EMSGSIZE, "%zu inputs are over the limit invoke_inputs, of %" PRIu64,
                     count, engine->limits.invoke_inputs);
+    if (count && inputs->size < offsetof(struct mesh_input, value) + sizeof(void *))
+        return FAIL(error, -EINVAL, "an input's `size` is not set");
     for (size_t i = 0; i < count; i++) {
+        const struct mesh_input *input = input_at(inputs, i);
         uint32_t place = find_input(body, inputs, i);
-        if (place == body->input_count && inputs[i].name)
-            return FAIL(error, -ENOENT, "'%.60s' has no input '%.60s'", body->name, inputs[i].name);
+        if (place == body->input_count && input->name)
+            return FAIL(error, -ENOENT, "'%.60s' has no input '%.60s'", body->name, input->name);
         if (place == body->input_count)
             return FAIL(error, -ENOENT, "'%.60s' has only %u inputs", body->name, place);
         const struct site *site = &body->sites[body->inputs[place]];
         if (given[place / 64] >> place % 64 & 1)
             return FAIL(error, -EINVAL, "the input '%.60s' is given twice", site->name);
         given[place / 64] |= UINT64_C(1) << place % 64;
-        if (tensor_accept(&tensor, inputs[i].value, engine->limits.tensor_bytes, error) < 0)
+        if (tensor_accept(&tensor, input->value, engine->limits.tensor_bytes, error) < 0)
             return FAIL(error, error->code, "the input '%.60s': %s", site->name, error->text);
         if (site->form && !fits(&tensor, site->form))
             return FAIL(error, -EINVAL, "the input '%.60s' takes %s, not %s", site->name,
@@ -75,7 +84,7 @@ void inputs_write(struct buffer *buffer, const struct body *body, const struct m
     for (size_t i = 0; i < count; i++) {
         struct writer writer = buffer_extend(buffer, 2);
         write_u16(&writer, (uint16_t)find_input(body, inputs, i));
-        append_given(buffer, inputs[i].value);
+        append_given(buffer, input_at(inputs, i)->value);
     }
 }
 

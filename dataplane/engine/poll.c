@@ -163,12 +163,12 @@ static bool has_more(struct mesh_engine *engine)
     return has_ingress(engine);
 }
 
-int mesh_engine_poll(struct mesh_engine *engine, uint64_t now)
+bool engine_poll(struct mesh_engine *engine, uint64_t now, uint64_t budget)
 {
     uint64_t start = UNLIKELY(engine->tracing) ? span_begin(engine) : 0;
 
     engine->now = MAX(engine->now, MIN(now, INT64_MAX));
-    engine->budget = engine->limits.ops_per_poll;
+    engine->budget = budget;
     engine->counters.polls++;
     atomic_store_explicit(&engine->asleep, false, memory_order_relaxed);
     if (UNLIKELY(!engine->started))
@@ -193,4 +193,9 @@ int mesh_engine_poll(struct mesh_engine *engine, uint64_t now)
         span_end(engine, NULL, "poll", NULL, start);
     }
     return has_more(engine);
+}
+
+int mesh_engine_poll(struct mesh_engine *engine, uint64_t now)
+{
+    return engine_poll(engine, now, engine->limits.ops_per_poll);
 }

@@ -27,8 +27,6 @@ char *program_text(struct program *program, const char *text, size_t length)
 struct value *program_constant(struct program *program, struct value *value)
 {
     list_add(&program->constants, value);
-    if (!value->constant)
-        value->constant = (uint32_t)program->constants.count;
     return value;
 }
 
@@ -65,9 +63,9 @@ void program_free(struct program *program, struct pool *pool)
         names_free(&program->shared_names[type]);
     for (size_t i = 0; i < program->memory.count; i++)
         free(program->memory.items[i]);
-    struct list *lists[] = {&program->bodies,    &program->modules, &program->slots,
-                            &program->boots,     &program->shared,  &program->metrics,
-                            &program->constants, &program->memory};
+    struct list *lists[] = {&program->bodies,    &program->modules,  &program->slots,
+                            &program->boots,     &program->shared,   &program->metrics,
+                            &program->constants, &program->numbered, &program->memory};
     for (size_t i = 0; i < ARRAY_LENGTH(lists); i++)
         free(lists[i]->items);
 }

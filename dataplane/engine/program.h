@@ -143,12 +143,13 @@ struct list {
 };
 
 struct program {
-    uint64_t fingerprint; /* of the models and targets */
+    uint64_t fingerprint; /* of the models, the targets and the numbered constants */
     struct list bodies;
     struct list modules; /* bodies too, in the order of the targets */
     struct list slots;
     struct list boots;
     struct list constants;
+    struct list numbered; /* those of them that an execution can have, and so a snapshot */
     struct list shared;
     struct list metrics; /* among the shared */
     struct names shared_names[SHARED_TYPES];

@@ -47,7 +47,7 @@ static struct value *get_value(struct restorer *restorer)
     struct mesh_tensor tensor;
 
     if (form == VALUE_CONSTANT || form == VALUE_SEEN) {
-        value = list_at(form == VALUE_SEEN ? &restorer->values : &engine->program.constants,
+        value = list_at(form == VALUE_SEEN ? &restorer->values : &engine->program.numbered,
                         get(restorer) - 1);
     } else if ((form == VALUE_FRESH || form == VALUE_CHARGED) &&
                tensor_read(&restorer->in, &tensor, engine->limits.tensor_bytes, restorer->error) ==
@@ -317,7 +317,8 @@ static int check_whole(const struct mesh_engine *engine, struct reader *in, stru
     if (!is_intact)
         return FAIL(error, -EBADMSG, "the snapshot is damaged or cut short");
     if (read_u64(in) != engine->program.fingerprint)
-        return FAIL(error, -EINVAL, "the snapshot is of other models or targets");
+        return FAIL(error, -EINVAL,
+                    "the snapshot is of other models or targets, or their constants have changed");
     return 0;
 }
 

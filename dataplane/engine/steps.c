@@ -33,7 +33,7 @@ void op_fail(struct mesh_engine *engine, struct frame *frame, const struct op *o
 
 uint64_t span_begin(const struct mesh_engine *engine)
 {
-    return engine->host.stopwatch ? engine->host.stopwatch() : 0;
+    return engine->host.stopwatch ? engine->host.stopwatch(engine->host.argument) : 0;
 }
 
 void span_end(struct mesh_engine *engine, const struct frame *frame, const char *name,

@@ -8,7 +8,7 @@ struct value {
     struct mesh_tensor tensor;
     uint64_t references;
     size_t block_size;
-    uint32_t constant; /* its number among the program's, from 1, or else 0 */
+    uint32_t constant; /* its number in program->numbered, from 1, or else 0 */
     bool charged;      /* to the ingress's byte budget, until it is freed */
     _Alignas(16) uint8_t data[];
 };

@@ -32,6 +32,16 @@ static void settle(struct mesh_engine *engine, struct wait *wait, size_t place)
     put(engine, wait, place);
 }
 
+static void queue_for_permit(struct wait *wait)
+{
+    struct frame *root = wait->frame->root;
+
+    if (TAILQ_EMPTY(&root->permit_waits))
+        TAILQ_INIT(&root->permit_waits);
+    TAILQ_INSERT_TAIL(&root->permit_waits, wait, sibling);
+    TAILQ_INSERT_TAIL(&wait->op->shared->waiters, wait, link);
+}
+
 struct wait *wait_create(struct mesh_engine *engine, const struct wait *model, struct error *error)
 {
     if (model->type != WAIT_TICK && engine->pending >= engine->limits.pending) {
@@ -51,7 +61,7 @@ struct wait *wait_create(struct mesh_engine *engine, const struct wait *model, s
     if (wait->value)
         value_hold(wait->value);
     if (wait->type == WAIT_PERMIT)
-        TAILQ_INSERT_TAIL(&wait->op->shared->waiters, wait, link);
+        queue_for_permit(wait);
     engine->pending += wait->type != WAIT_TICK;
     map_put(&engine->waits, wait->id, wait);
     if (engine->waits.count >= engine->heap_capacity) {
@@ -81,6 +91,12 @@ struct wait *wait_suspend(struct mesh_engine *engine, const struct wait *model)
     return wait;
 }
 
+void wait_disarm(struct mesh_engine *engine, struct wait *wait)
+{
+    wait->deadline = NEVER;
+    settle(engine, wait, wait->place);
+}
+
 static void destroy(struct mesh_engine *engine, struct wait *wait)
 {
     struct wait *last = engine->heap[engine->waits.count];
@@ -88,8 +104,10 @@ static void destroy(struct mesh_engine *engine, struct wait *wait)
     map_remove(&engine->waits, wait->id);
     if (last != wait)
         settle(engine, last, wait->place);
-    if (wait->type == WAIT_PERMIT)
+    if (wait->type == WAIT_PERMIT) {
         TAILQ_REMOVE(&wait->op->shared->waiters, wait, link);
+        TAILQ_REMOVE(&wait->frame->root->permit_waits, wait, sibling);
+    }
     value_drop(&engine->pool, wait->value);
     if (wait->type == WAIT_TICK) {
         free(wait);

@@ -64,7 +64,7 @@ struct mesh_op {
     /* An output that it does not make stays empty, and what reads only that does not run. */
     int (*run)(struct mesh_call *call, void *state);
     uint16_t inputs_min;
-    uint16_t inputs_max;
+    uint16_t inputs_max; /* MESH_ARITY_MAX makes them a list, of which none may be left out */
     uint16_t outputs_max;
     uint32_t flags;
     /*
@@ -137,7 +137,8 @@ struct mesh_call_runtime {
 
 /*
  * Makes an output, all of whose data the op must write. NULL means that there is nothing to write:
- * this is check(), or a limit is reached and the op has failed, whatever it returns.
+ * this is check(), or a limit is reached and the op has failed, whatever it returns. A pure op is
+ * also given NULL for an output from `output_count` on, which is no failure.
  */
 static inline struct mesh_tensor *mesh_call_output(struct mesh_call *call, size_t output,
                                                    uint32_t type, uint32_t rank,

@@ -48,7 +48,10 @@ struct mesh_step {
     uint64_t duration_ns;
 };
 
-/* A field that is 0 takes the preset's value, as the manual lists them. */
+/*
+ * A field that is 0 takes the preset's value, as the manual lists them. A `size` of 0 is -EINVAL,
+ * and a field of a later release that is not 0 is -ENOSYS.
+ */
 struct mesh_limits {
     size_t size;
     uint64_t ingress_events;
@@ -79,7 +82,7 @@ struct mesh_engine_options {
     const char *targets; /* the modules to install, with commas between. NULL is "main" */
     const struct mesh_component *const *components;
     size_t component_count;
-    const char *name;      /* what its peers call it */
+    const char *name;      /* what its peers call it. Without one, a Request to a peer fails */
     const char *addresses; /* at which it tells them to reach it, with commas between */
     uint64_t seed;
     uint32_t flags;
@@ -91,7 +94,7 @@ struct mesh_engine_options {
     /* Runs on the thread that gives work to an idle engine. It should get the engine polled. */
     void (*wake)(void *argument);
     const char *(*setting)(void *argument, const char *key);
-    uint64_t (*stopwatch)(void); /* nanoseconds, for spans alone */
+    uint64_t (*stopwatch)(void *argument); /* nanoseconds, for spans alone */
 };
 
 /* Why this thread's last call failed, as a sentence for people. */
@@ -102,12 +105,16 @@ MESH_EXPORT int mesh_engine_create(const struct mesh_engine_options *options,
                                    struct mesh_engine **engine);
 MESH_EXPORT void mesh_engine_destroy(struct mesh_engine *engine);
 
-/* Runs one cycle. Gives 1 if it should be polled again at once, and 0 if it is idle. */
+/*
+ * Runs one cycle. Gives 1 if it should be polled again at once, and 0 if it is idle. Poll after
+ * mesh_engine_create(), _restore() and _bootstrap() too, since those do not call `wake`.
+ */
 MESH_EXPORT int mesh_engine_poll(struct mesh_engine *engine, uint64_t now_ns);
 /* When an idle engine must be polled for its next timer, or UINT64_MAX. */
 MESH_EXPORT uint64_t mesh_engine_deadline(const struct mesh_engine *engine);
 
 struct mesh_input {
+    size_t size;      /* the same in each of an array */
     const char *name; /* NULL for the module's input in the same place */
     const struct mesh_tensor *value;
 };
@@ -163,12 +170,21 @@ MESH_EXPORT int mesh_engine_bootstrap(struct mesh_engine *engine,
 MESH_EXPORT enum mesh_bootstrap_status
 mesh_engine_bootstrap_status(const struct mesh_engine *engine);
 
-/* Everything in flight, but not the models. The caller frees `*data`. */
+/*
+ * Everything in flight, but not the models. The caller frees `*data`. Other threads must have
+ * stopped writing to the ingress, or what they were told is accepted may be left out.
+ */
 MESH_EXPORT int mesh_engine_snapshot(struct mesh_engine *engine, void **data, size_t *length);
-/* Into an unused engine of the same models and targets. If it fails, destroy the engine. */
+/*
+ * Into an unused engine of the same models and targets. If it fails, destroy the engine. The
+ * snapshot's address book replaces the engine's, so peers that were added before are discarded.
+ */
 MESH_EXPORT int mesh_engine_restore(struct mesh_engine *engine, const void *data, size_t length);
 
-/* Gives the name of the counter with that index and fills in its value, or NULL past the last. */
+/*
+ * Gives the name of the counter with that index and fills in its value, or NULL past the last. An
+ * index may change between releases, so find a counter by its name.
+ */
 MESH_EXPORT const char *mesh_engine_counter(const struct mesh_engine *engine, size_t index,
                                             uint64_t *value);
 /* Switches MESH_STEP_SPAN on or off. */

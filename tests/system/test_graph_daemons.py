@@ -204,6 +204,62 @@ def test_a_busy_graph_holds_its_producers_back_and_fails_nothing(cluster):
     assert client.stat("client", "errors") == 0
 
 
+def test_outputs_past_the_budget_of_an_input_wait_in_order_and_move(cluster, graphs):
+    client = cluster.up(2)
+    names = [f"y{index}" for index in range(20)]
+    path = graphs.save(model([syscall("Tee", "x", " ".join(names)),
+                              syscall("OnTrigger", "y19", "end")],
+                             {"x": None}, " ".join([*names, "end"])))
+    client.spawn("g", "graph", "n1", "--ring", 4 << 20, model=path)
+    events = [b"a" * 10**6, b"b"]
+    subscriber = client.subscriber("g", "--lossless", "--count", 42, stalled=True)
+
+    client.publish("g", events[:1])
+    backlog = counter(client, "g", "backlog.bytes")
+    client.migrate("g", "n2")
+    publish = client.start("publish", "g", input=to_lines(events[1:]))
+
+    assert counter(client, "g", "backlog.bytes") == backlog > 0
+    assert_same(subscriber.finish(), [
+        line for event in events
+        for line in [*(name.encode() + b" " + event for name in names), b"end"]])
+    publish.wait()
+    assert client.stat("g", "errors") == counter(client, "g", "backlog.bytes") == 0
+
+
+def test_the_op_budget_covers_all_the_polls_of_an_input(cluster, graphs):
+    client = cluster.up()
+    path = graphs.save(model([
+        wire("Send", "x", "", peer="self", port="p"), wire("Recv", "", "left", port="p"),
+        node("Sub", "left one", "less"), node("Greater", "left one", "goes_on"),
+        syscall("Gate", "less goes_on", "again done"),
+        wire("Send", "again", "", peer="self", port="p"),
+    ], ONE_INTEGER, "done", {"one": np.int64(1)}))
+    client.spawn("g", "graph", model=path, ops_per_poll=10)
+
+    client.publish("g", [b"50"])
+
+    assert client.tail("g", 1) == [b"done 0"]
+    assert counter(client, "g", "ops") == 200
+    assert client.stat("g", "timers_fired") >= 19
+
+
+def test_only_the_first_daemon_of_a_peer_takes_its_envelope(cluster, graphs):
+    client = cluster.up()
+    path = graphs.save(model([wire("Send", "x", "", peer="a", port="p"),
+                              wire("Recv", "", "got", port="p")], ONE_INTEGER, "got"))
+    client.spawn("sender", "graph", model=path, peers="a:d1,a:d2")
+    for name in ("d1", "d2"):
+        client.spawn(name, "graph", model=path)
+        client.run("connect", "sender", name)
+
+    client.publish("sender", [b"7"])
+
+    assert client.tail("d1", 1) == [b"got 7"]
+    client.wait_stat("d2", "events", 1)
+    assert counter(client, "d2", "wire.received") == 0
+
+
 def test_the_formats_of_events_and_outputs(cluster, graphs):
     client = cluster.up()
     inputs = {"a": (INT64, [2]), "b": (FLOAT, ["N", 2]), "c": (STRING, [])}
@@ -258,14 +314,15 @@ def test_bootstrap_the_start_phase_and_a_library_run_once(cluster, graphs):
         syscall("Hold.Stash", "late", "", name="base")])]))
     path = graphs.save(model([
         syscall("Hold.Flush", "x", "base", name="base", keep=1), node("Add", "x base", "y"),
-        syscall("LifecyclePhase", "", "started", phase="start")], ONE_INTEGER, "y started"))
+        syscall("LifecyclePhase", "", "start", phase="start"),
+        syscall("Hold.Flush", "start", "started", name="base", keep=1)], ONE_INTEGER, "y started"))
     client.spawn("g", "graph", model=path, library=library)
 
     client.publish("g", [b"1"])
     client.migrate("g", "n2")
     client.publish("g", [b"2"])
 
-    assert client.tail("g", 3) == [b"started", b"y 101", b"y 102"]
+    assert client.tail("g", 3) == [b"started 100", b"y 101", b"y 102"]
 
 
 def test_tracing_is_switched_at_run_time(cluster):

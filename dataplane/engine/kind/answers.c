@@ -53,6 +53,8 @@ static json_t *list_counters(const struct graph *graph)
         json_object_set_new(counters, name, json_integer((json_int_t)MIN(value, INT64_MAX)));
     json_object_set_new(counters, "edges.ignored",
                         json_integer((json_int_t)graph->outputs_ignored));
+    json_object_set_new(counters, "backlog.bytes",
+                        json_integer((json_int_t)graph_backlog_bytes(graph)));
     return counters;
 }
 

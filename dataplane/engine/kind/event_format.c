@@ -171,7 +171,8 @@ int event_parse(struct event_inputs *parsed, const struct body *module, enum eve
         if (parse_field(field, site->form, format, &parsed->elements[i], &parsed->tensors[i],
                         error) < 0)
             return FAIL(error, error->code, "the input '%.40s': %s", site->name, error->text);
-        parsed->inputs[parsed->count++] = (struct mesh_input){site->name, &parsed->tensors[i]};
+        parsed->inputs[parsed->count++] =
+            (struct mesh_input){sizeof(struct mesh_input), site->name, &parsed->tensors[i]};
     }
     return 0;
 }

@@ -16,6 +16,13 @@ struct span {
     uint64_t duration;
 };
 
+enum stage {
+    STAGE_NEW,
+    STAGE_BOOTING,
+    STAGE_STARTED, /* the phase `start` has been fired */
+    STAGES,
+};
+
 struct graph {
     struct mesh_engine *engine;
     const struct body *module; /* that takes the events */
@@ -23,11 +30,14 @@ struct graph {
     enum event_format output;
     bool takes_outputs; /* of the daemons that feed it, as events. Else only their envelopes */
     uint64_t outputs_ignored;
-    bool has_started;
-    bool is_busy; /* so it holds its producers back */
+    enum stage stage;
+    bool is_busy;          /* so it holds its producers back */
+    struct buffer backlog; /* parcels: the outputs that their input had no room to emit */
+    size_t backlog_start;  /* of the first that has yet to be emitted */
 
     struct mesh_context *context; /* of the call that is under way */
     struct error failure;         /* its first, or a code of 0 */
+    uint64_t ops_left;            /* to this input */
     struct event_inputs parsed;
     struct buffer text;
 
@@ -35,6 +45,11 @@ struct graph {
     size_t span_count;
     uint64_t spans_dropped;
 };
+
+static inline size_t graph_backlog_bytes(const struct graph *graph)
+{
+    return graph->backlog.length - graph->backlog_start;
+}
 
 /* answers.c */
 void graph_keep_span(struct graph *graph, const struct mesh_step *step);

@@ -33,14 +33,53 @@ static void note_failure(struct graph *graph, int code, const char *text)
         error_format(&graph->failure, code, "%s", text);
 }
 
+static void keep_for_later(struct graph *graph, const char *name, const void *data, size_t length)
+{
+    uint64_t limit = graph->engine->limits.memory_bytes;
+
+    if (graph_backlog_bytes(graph) + sizeof(uint64_t) + length <= limit) {
+        buffer_append_u64(&graph->backlog, length);
+        buffer_append(&graph->backlog, data, length);
+    } else if (!graph->failure.code) {
+        error_format(&graph->failure, -ENOBUFS,
+                     "cannot emit '%.60s': the backlog is at the limit memory_bytes, of %" PRIu64,
+                     name, limit);
+    }
+}
+
+/* Nothing overtakes the backlog, even if it is small enough to fit. */
 static void emit(struct graph *graph, const char *name, const void *data, size_t length)
 {
-    int status = mesh_emit(graph->context, data, length);
+    if (UNLIKELY(length > MESH_OUTPUT_MAX)) {
+        if (!graph->failure.code)
+            error_format(&graph->failure, -EMSGSIZE,
+                         "cannot emit '%.60s': it is over the limit of an output", name);
+    } else if (UNLIKELY(graph->backlog.length || mesh_emit(graph->context, data, length) < 0)) {
+        keep_for_later(graph, name, data, length);
+    }
+}
 
-    if (status < 0 && !graph->failure.code)
-        error_format(&graph->failure, status, "cannot emit '%.60s': %s", name,
-                     status == -EMSGSIZE ? "it is over the limit of an output"
-                                         : "the daemon has too many outputs waiting");
+static void emit_backlog(struct graph *graph)
+{
+    struct buffer *backlog = &graph->backlog;
+    struct reader rest =
+        reader_of(backlog->data + graph->backlog_start, graph_backlog_bytes(graph));
+
+    while (rest.left) {
+        struct reader output = parcel_read(&rest);
+        if (mesh_emit(graph->context, output.at, output.left) < 0)
+            break;
+        graph->backlog_start = backlog->length - rest.left;
+    }
+    /* The rest is moved down only once it is the smaller part, so the copying stays linear. */
+    size_t left = graph_backlog_bytes(graph);
+    if (left > graph->backlog_start)
+        return;
+    memmove(backlog->data, backlog->data + graph->backlog_start, left);
+    backlog->length = left;
+    graph->backlog_start = 0;
+    if (!left)
+        buffer_free(backlog);
 }
 
 static void emit_value(struct graph *graph, const char *name, const struct mesh_tensor *value)
@@ -92,25 +131,45 @@ static void ask_for_patience(struct graph *graph)
     const struct mesh_limits *limits = &engine->limits;
     uint64_t share = graph->is_busy ? 4 : 2;
 
-    graph->is_busy = share * engine->pending >= limits->pending;
+    graph->is_busy = share * engine->pending >= limits->pending || graph->backlog.length ||
+                     graph->stage != STAGE_STARTED;
     if (engine->execution_count)
         graph->is_busy |= share * engine->execution_count >= limits->executions ||
                           share * engine->pool.used >= limits->memory_bytes ||
                           share * engine->pool.ingress_bytes >= limits->ingress_bytes ||
-                          fifo_count(&engine->frontier) ||
-                          mesh_engine_bootstrap_status(engine) == MESH_BOOTSTRAP_RUNNING;
+                          fifo_count(&engine->frontier);
     mesh_hold_back(graph->context, graph->is_busy);
+}
+
+/* Says whether it has fired the phase, which it does once, when the bootstraps have ended. */
+static bool fire_start(struct graph *graph)
+{
+    if (LIKELY(graph->stage == STAGE_STARTED) || graph->engine->boots_stirred ||
+        mesh_engine_bootstrap_status(graph->engine) == MESH_BOOTSTRAP_RUNNING)
+        return false;
+    graph->stage = STAGE_STARTED;
+    check(graph, mesh_engine_fire(graph->engine, "start"));
+    return true;
+}
+
+/* The engine rests while there is a backlog, but the ingress is too short to leave anything in. */
+static bool may_poll(const struct graph *graph)
+{
+    return (graph->ops_left && !graph->backlog.length) || ingress_peek(&graph->engine->ingress, 0);
 }
 
 static void run(struct graph *graph)
 {
     struct mesh_engine *engine = graph->engine;
     uint64_t now = mesh_now(graph->context);
-    bool has_more = mesh_engine_poll(engine, now);
+    bool has_more = true;
 
-    for (unsigned polls = 1; has_more && polls < POLLS_PER_INPUT && engine->budget; polls++)
-        has_more = mesh_engine_poll(engine, now);
-    uint64_t deadline = has_more ? now : mesh_engine_deadline(engine);
+    for (unsigned polls = 0; has_more && polls < POLLS_PER_INPUT && may_poll(graph); polls++) {
+        has_more = engine_poll(engine, now, graph->ops_left);
+        graph->ops_left = engine->budget;
+        has_more |= fire_start(graph);
+    }
+    uint64_t deadline = has_more || graph->backlog.length ? now : mesh_engine_deadline(engine);
     mesh_timer_set(graph->context, TIMER,
                    deadline == NEVER ? NEVER : deadline - MIN(deadline, now));
     ask_for_patience(graph);
@@ -123,11 +182,13 @@ static void begin_input(struct graph *graph, struct mesh_context *context)
 {
     graph->context = context;
     graph->failure.code = 0;
-    if (LIKELY(graph->has_started))
+    graph->ops_left = graph->engine->limits.ops_per_poll;
+    if (UNLIKELY(graph->backlog.length))
+        emit_backlog(graph);
+    if (LIKELY(graph->stage != STAGE_NEW))
         return;
-    graph->has_started = true;
+    graph->stage = STAGE_BOOTING;
     check(graph, mesh_engine_bootstrap(graph->engine, NULL, 0));
-    check(graph, mesh_engine_fire(graph->engine, "start"));
     run(graph);
 }
 
@@ -138,6 +199,7 @@ static int end_input(struct graph *graph)
                                : 0;
 }
 
+/* Its addresses are alternatives, and several of them may see it, so only the first takes it. */
 static void take_envelope(struct graph *graph, struct reader bytes)
 {
     struct envelope envelope;
@@ -145,7 +207,7 @@ static void take_envelope(struct graph *graph, struct reader bytes)
 
     /* One that cannot be read is delivered too, for the engine to count and report. */
     if (envelope_read(bytes, &envelope, &error) < 0 ||
-        addresses_have(&envelope.to, graph->engine->name))
+        (envelope.to.count && strcmp(envelope.to.items[0], graph->engine->name) == 0))
         check(graph, mesh_engine_deliver(graph->engine, bytes.at, bytes.left, NULL));
 }
 
@@ -187,6 +249,11 @@ static int on_timer(struct mesh_context *context, void *state, unsigned timer)
 static const char *setting(void *argument, const char *key)
 {
     return mesh_setting(((struct graph *)argument)->context, key);
+}
+
+static uint64_t stopwatch(void *argument)
+{
+    return clock_now();
 }
 
 static int add_models(struct mesh_context *context, const char *key, struct mesh_bytes *models,
@@ -277,7 +344,7 @@ static int install(struct graph *graph, struct error *error)
         .argument = graph,
         .on_step = on_step,
         .setting = setting,
-        .stopwatch = clock_now,
+        .stopwatch = stopwatch,
     };
 
     if (!mesh_setting(context, "model"))
@@ -301,6 +368,7 @@ static void destroy(void *state)
         event_inputs_free(&graph->parsed, graph->module);
     mesh_engine_destroy(graph->engine);
     buffer_free(&graph->text);
+    buffer_free(&graph->backlog);
     free(graph->spans);
     free(graph);
 }
@@ -322,7 +390,8 @@ static int create(struct mesh_context *context, void **state)
 static int snapshot(struct mesh_context *context, const void *state)
 {
     const struct graph *graph = state;
-    WRITER_ON_STACK(head, 10);
+    size_t backlog = graph_backlog_bytes(graph);
+    WRITER_ON_STACK(head, 18);
     size_t length;
     void *data;
     int status = mesh_engine_snapshot(graph->engine, &data, &length);
@@ -330,11 +399,24 @@ static int snapshot(struct mesh_context *context, const void *state)
     if (status < 0)
         return mesh_fail(context, status, mesh_engine_error());
     write_u8(&head, STATE_VERSION);
-    write_u8(&head, graph->has_started);
+    write_u8(&head, (uint8_t)graph->stage);
     write_u64(&head, graph->outputs_ignored);
-    status = mesh_save(context, head.start, head.length) ?: mesh_save(context, data, length);
+    write_u64(&head, backlog);
+    status = mesh_save(context, head.start, head.length);
+    if (status == 0 && backlog)
+        status = mesh_save(context, graph->backlog.data + graph->backlog_start, backlog);
+    status = status ?: mesh_save(context, data, length);
     free(data);
     return status;
+}
+
+/* An output that could never be emitted would hold up the daemon for good. */
+static bool is_backlog(struct reader parcels)
+{
+    while (parcels.left && !parcels.failed)
+        if (parcel_read(&parcels).left > MESH_OUTPUT_MAX)
+            return false;
+    return !parcels.failed;
 }
 
 static int restore(struct mesh_context *context, void *state, const void *data, size_t length)
@@ -345,8 +427,13 @@ static int restore(struct mesh_context *context, void *state, const void *data, 
     if (read_u8(&saved) != STATE_VERSION)
         return mesh_fail(context, -ENOSYS, "its state is of a later release: upgrade this node");
     graph->context = context;
-    graph->has_started = read_u8(&saved);
+    unsigned stage = read_u8(&saved);
     graph->outputs_ignored = read_u64(&saved);
+    struct reader backlog = parcel_read(&saved);
+    if (saved.failed || stage >= STAGES || !is_backlog(backlog))
+        return mesh_fail(context, -EBADMSG, "its state is malformed");
+    graph->stage = (enum stage)stage;
+    buffer_append(&graph->backlog, backlog.at, backlog.left);
     int status = mesh_engine_restore(graph->engine, saved.at, saved.left);
     if (status < 0)
         return mesh_fail(context, status, mesh_engine_error());

@@ -113,16 +113,11 @@ static int add_graph_inputs(struct compiler *compiler, const Onnx__GraphProto *g
 
 static int add_function_inputs(struct compiler *compiler, const struct function *function)
 {
-    struct names types = {0};
     int status = 0;
 
-    LIST_EACH(Onnx__ValueInfoProto, info, &function->types)
-        if (info->type && !names_get(&types, proto_text(info->name)))
-            names_put(&types, proto_text(info->name), info->type);
     for (size_t i = 0; status == 0 && i < function->proto->n_input; i++)
         status = add_input(compiler, function->proto->input[i],
-                           names_get(&types, function->proto->input[i]));
-    names_free(&types);
+                           names_get(&function->types_by_name, function->proto->input[i]));
     return status;
 }
 

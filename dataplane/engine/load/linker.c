@@ -209,8 +209,13 @@ static int read_later_fields(struct loader *loader, struct function *function)
     if (function->defaults.count > ATTRIBUTES_MAX)
         return FAIL(loader->error, -ENOSPC, "the function '%.60s' has over %d attributes",
                     function->proto->name, ATTRIBUTES_MAX);
-    return parse_later(loader, function, FUNCTION_VALUE_INFO_FIELD,
-                       &onnx__value_info_proto__descriptor, &function->types);
+    if (parse_later(loader, function, FUNCTION_VALUE_INFO_FIELD,
+                    &onnx__value_info_proto__descriptor, &function->types) < 0)
+        return loader->error->code;
+    LIST_EACH(Onnx__ValueInfoProto, info, &function->types)
+        if (info->type && !names_get(&function->types_by_name, proto_text(info->name)))
+            names_put(&function->types_by_name, proto_text(info->name), info->type);
+    return 0;
 }
 
 struct body *linker_body(struct loader *loader, struct function *function,
@@ -246,6 +251,7 @@ void linker_free(struct loader *loader)
     names_free(&loader->functions_by_key);
     LIST_EACH(struct function, function, &loader->functions) {
         free_list(&function->defaults, proto_free);
+        names_free(&function->types_by_name);
         free_list(&function->types, proto_free);
         free_list(&function->instances, free);
         buffer_free(&function->packed);

@@ -132,6 +132,35 @@ static int install_boots(struct loader *loader)
     return 0;
 }
 
+static void number_constant(struct program *program, struct value *value, uint32_t body,
+                            uint32_t site)
+{
+    const struct mesh_tensor *tensor = &value->tensor;
+
+    if (!value->constant) {
+        list_add(&program->numbered, value);
+        value->constant = (uint32_t)program->numbered.count;
+    }
+    uint32_t facts[] = {body, site, value->constant, tensor->type, tensor->rank};
+    program->fingerprint = XXH3_64bits_withSeed(facts, sizeof(facts), program->fingerprint);
+    program->fingerprint =
+        XXH3_64bits_withSeed(tensor->shape, tensor->rank * sizeof(int64_t), program->fingerprint);
+}
+
+/*
+ * A snapshot gives a constant by its number. That follows from the sites, and not from how
+ * components read their attributes. Which sites are constant still depends on the components and
+ * the release, so it is in the fingerprint. The elements are not, as CPUs may round differently.
+ */
+static void number_constants(struct program *program)
+{
+    number_constant(program, program->trigger, 0, SITE_NONE);
+    LIST_EACH(struct body, body, &program->bodies)
+        for (uint32_t i = 0; i < body->site_count; i++)
+            if (body->sites[i].fixed)
+                number_constant(program, body->sites[i].fixed, body->index, i);
+}
+
 int loader_install(struct mesh_engine *engine, struct error *error)
 {
     struct loader loader = {engine, &engine->program, error, .node_count = 0};
@@ -142,6 +171,8 @@ int loader_install(struct mesh_engine *engine, struct error *error)
     engine->program.trigger = program_constant(&engine->program, trigger);
     bool failed =
         read_models(&loader) < 0 || install_targets(&loader) < 0 || install_boots(&loader) < 0;
+    if (!failed)
+        number_constants(&engine->program);
     linker_free(&loader);
     for (size_t i = 0; i < loader.models.count; i++)
         proto_free(loader.models.items[i]);

@@ -23,6 +23,7 @@ struct function {
     const Onnx__ModelProto *model;
     struct list defaults; /* of its attributes */
     struct list types;    /* of its values */
+    struct names types_by_name;
     struct buffer packed; /* its definition without its doc strings, to compare it with another */
     bool has_references;  /* to its attributes. If not, one body serves every call */
     bool visiting;

@@ -62,15 +62,27 @@ static void fire_acquire(struct mesh_engine *engine, struct frame *frame, struct
 /*
  * A waiter is put back on the frontier with its permit, and passes when it runs again. Ending it
  * here could end its execution, and so recurse once for each waiter.
+ *
+ * All the waits of the execution go together, or a later one would queue behind other executions
+ * for the permit that its own holds.
  */
-static void admit_waiters(struct mesh_engine *engine, struct shared *limiter)
+static void admit_execution(struct mesh_engine *engine, const struct shared *limiter,
+                            struct frame *root)
 {
-    for (struct wait *wait;
-         (wait = TAILQ_FIRST(&limiter->waiters)) && take_permit(limiter, wait->frame->root);) {
+    TAILQ_FOREACH_MUTABLE(wait, &root->permit_waits, sibling) {
+        if (wait->op->shared != limiter)
+            continue;
         wait->frame->holds++;
         fifo_push(&engine->frontier, wait->frame, wait->op);
         wait_finish(engine, wait);
     }
+}
+
+static void admit_waiters(struct mesh_engine *engine, struct shared *limiter)
+{
+    for (struct wait *wait;
+         (wait = TAILQ_FIRST(&limiter->waiters)) && take_permit(limiter, wait->frame->root);)
+        admit_execution(engine, limiter, wait->frame->root);
 }
 
 void permits_release(struct mesh_engine *engine, struct frame *root, uint64_t permits)

@@ -43,6 +43,19 @@ static unsigned first_value(const struct op *op)
     return op->peers && op->peers[0] ? 0 : 1;
 }
 
+/* A Recv has one value in an execution. A component is called for each, so its path may repeat. */
+static int check_ports_differ(const char *const *ports, struct error *error)
+{
+    for (size_t i = 0; ports[i]; i++) {
+        bool is_site = strncmp(ports[i], PORT_PREFIX, strlen(PORT_PREFIX)) == 0;
+        for (size_t j = 0; is_site && j < i; j++)
+            if (strcmp(ports[i], ports[j]) == 0)
+                return FAIL(error, -EINVAL, "it names the port '%.60s' twice",
+                            ports[i] + strlen(PORT_PREFIX));
+    }
+    return 0;
+}
+
 static int prepare_send(struct attributes *attributes, struct op *op, struct error *error)
 {
     int ports = split(attributes, "port", &op->ports, error);
@@ -53,7 +66,7 @@ static int prepare_send(struct attributes *attributes, struct op *op, struct err
         return FAIL(error, -EINVAL, "its attribute 'port' must name one for each value, %s",
                     first_value(op) ? "and without 'peer' its first input is the peer's name"
                                     : "with commas between");
-    return 0;
+    return check_ports_differ(op->ports, error);
 }
 
 static int prepare_request(struct attributes *attributes, struct op *op, struct error *error)
@@ -105,6 +118,18 @@ static int check_room(const struct mesh_engine *engine, const struct frame *fram
     return 0;
 }
 
+/*
+ * A daemon's address is its name. If `peers` maps that name to another daemon, a response must
+ * still go to the one that asked, so that address comes first.
+ */
+static void address(struct envelope *envelope, const struct peer *peer)
+{
+    if (envelope->role == ENVELOPE_RESPONSE && addresses_have(&peer->addresses, peer->name))
+        addresses_add(&envelope->to, peer->name);
+    for (unsigned i = 0; i < peer->addresses.count; i++)
+        addresses_add(&envelope->to, peer->addresses.items[i]);
+}
+
 /* Queues the op's values in one envelope, or reports why not. */
 static bool post(struct mesh_engine *engine, struct frame *frame, const struct op *op,
                  const char *name, enum envelope_role role, struct correlation correlation)
@@ -118,12 +143,18 @@ static bool post(struct mesh_engine *engine, struct frame *frame, const struct o
         report_unresolved(engine, frame, op, name);
         return false;
     }
+    /* The peer would take the name for its own, and respond to itself. */
+    if (peer && role == ENVELOPE_REQUEST && strcmp(engine->name, PEER_SELF) == 0) {
+        OP_FAIL(engine, frame, op, -EINVAL,
+                "no response can reach an engine that is called '" PEER_SELF "': give it a name");
+        return false;
+    }
     struct envelope envelope = {role, correlation, .claimed = engine->addresses,
                                 .fill_count = op->input_count - first_value(op)};
     TEXT_COPY(envelope.sender, engine->name);
     size_t start = parcel_open(queue);
     if (peer) {
-        envelope.to = peer->addresses;
+        address(&envelope, peer);
         buffer_append_u64(queue, frame->root->execution);
         buffer_append_text(queue, name);
     }

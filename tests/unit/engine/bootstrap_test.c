@@ -19,7 +19,9 @@ TEST(a_bootstrap_parks_only_the_ops_and_bootstraps_that_touch_its_slots)
 {
     struct mesh_tensor seed = tensor_of_integer(&(int64_t){20});
     const struct mesh_bootstrap requests[] = {
-        MODULE("a"), MODULE("b", .inputs = &(struct mesh_input){"seed", &seed}, .input_count = 1),
+        MODULE("a"),
+        MODULE("b", .inputs = &(struct mesh_input){sizeof(struct mesh_input), "seed", &seed},
+               .input_count = 1),
         MODULE("c")};
     struct rig rig = {.targets = "a,b,c"};
 

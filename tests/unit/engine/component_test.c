@@ -13,7 +13,7 @@ TEST(the_cap_on_pending_ops_is_checked_before_the_op_has_any_effect)
                    "node 'y' (Ask) of 'main': the engine is at its limit pending, of 1");
     rig_close(&rig);
 
-    rig = (struct rig){.limits.pending = 1};
+    rig = (struct rig){.limits.pending = 1, .name = "a"};
     rig_open(&rig, "in x; = Request x peer=:b port=:p");
     mesh_engine_add_peer(rig.engine, "b", "there");
     rig_feed(&rig, 1);
@@ -66,5 +66,18 @@ TEST(a_peer_can_send_to_a_component_which_answers_on_the_bus)
                    "= Send x x peer=:self port=:/component/s/op/poke,/component/none/op/poke");
     rig_feed(&rig, 4);
     CHECK_WORDS(rig_run(&rig, 0), "dropped:/component/none/op/poke heard=8");
+    rig_close(&rig);
+}
+
+TEST(a_command_that_was_completed_does_not_time_out_when_the_clock_jumps)
+{
+    struct rig rig = {.limits.command_timeout_ms = 1};
+
+    rig_open(&rig, "in x; out y; y = probe::Slow x");
+    rig_feed(&rig, 5);
+    rig_feed(&rig, 6);
+    rig_run(&rig, 0);
+    CHECK_WORDS(rig_run(&rig, SECOND), "y=5 y=6");
+    CHECK_EQUAL(rig_counter(&rig, "pending_async.count"), 0);
     rig_close(&rig);
 }

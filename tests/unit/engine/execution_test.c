@@ -65,7 +65,9 @@ TEST(an_invocation_joins_its_inputs_and_separate_events_do_not)
     CHECK_WORDS(rig_run(&rig, 0), "");
     CHECK_EQUAL(rig.ended, 2);
     CHECK_EQUAL(mesh_engine_invoke(rig.engine, NULL,
-                                   (struct mesh_input[]){{"b", &two}, {"a", &five}}, 2, &execution),
+                                   (struct mesh_input[]){{sizeof(struct mesh_input), "b", &two},
+                                                         {sizeof(struct mesh_input), "a", &five}},
+                                   2, &execution),
                 0);
     CHECK_WORDS(rig_run(&rig, 0), "y=3");
     CHECK_EQUAL(rig.last_execution, execution);

@@ -4,6 +4,7 @@
 
 #include "dataplane/engine/tensor.h"
 #include "tests/unit/engine/rig.h"
+#include "tests/unit/engine/sketch.h"
 
 #define WRITERS 3
 #define EVENTS_EACH 5000
@@ -23,7 +24,7 @@ static int invoke_bytes(struct rig *rig, size_t count, size_t length)
     struct mesh_input inputs[101];
 
     for (size_t i = 0; i < count; i++)
-        inputs[i] = (struct mesh_input){NULL, &value};
+        inputs[i] = (struct mesh_input){sizeof(*inputs), NULL, &value};
     return mesh_engine_invoke(rig->engine, NULL, inputs, count, NULL);
 }
 
@@ -144,4 +145,42 @@ TEST(threads_that_write_at_once_lose_nothing_and_keep_their_order)
     CHECK(in_order && last[0] == EVENTS_EACH && last[1] == EVENTS_EACH && last[2] == EVENTS_EACH);
     CHECK_EQUAL(rig_counter(&rig, "ingress.bytes"), 0);
     rig_close(&rig);
+}
+
+TEST(inputs_are_stepped_through_by_their_size)
+{
+    struct mesh_tensor five = tensor_of_integer(&(int64_t){5});
+    struct mesh_tensor two = tensor_of_integer(&(int64_t){2});
+    struct {
+        struct mesh_input known;
+        uint64_t later;
+    } inputs[] = {{{sizeof(*inputs), "b", &two}, 0}, {{sizeof(*inputs), "a", &five}, 0}};
+    struct rig rig = {0};
+
+    rig_open(&rig, "in a b; out y; y = Sub a b");
+    CHECK_EQUAL(mesh_engine_invoke(rig.engine, NULL, &inputs->known, 2, NULL), 0);
+    CHECK_WORDS(rig_run(&rig, 0), "y=3");
+    inputs->known.size = 0;
+    CHECK_EQUAL(mesh_engine_invoke(rig.engine, NULL, &inputs->known, 2, NULL), -EINVAL);
+    rig_close(&rig);
+}
+
+TEST(limits_need_a_size_and_may_set_nothing_unknown)
+{
+    struct {
+        struct mesh_limits known;
+        uint64_t later;
+    } limits = {.later = 1};
+    struct buffer file = sketch("in x");
+    struct mesh_bytes model = {file.data, file.length};
+    struct mesh_engine_options options = {sizeof(options), &model, 1, .limits = &limits.known};
+    struct mesh_engine *engine;
+
+    CHECK_EQUAL(mesh_engine_create(&options, &engine), -EINVAL);
+    limits.known.size = sizeof(limits);
+    CHECK_EQUAL(mesh_engine_create(&options, &engine), -ENOSYS);
+    limits.later = 0;
+    CHECK_EQUAL(mesh_engine_create(&options, &engine), 0);
+    mesh_engine_destroy(engine);
+    buffer_free(&file);
 }

@@ -73,6 +73,20 @@ static int pick(struct mesh_call *call, void *state)
     return give(call, count);
 }
 
+struct probe_vary probe_vary;
+
+static int prepare_vary(struct mesh_call *call)
+{
+    for (unsigned i = 0; i <= probe_vary.extra_reads; i++)
+        mesh_call_attribute(call, "k");
+    return 0;
+}
+
+static int vary(struct mesh_call *call, void *state)
+{
+    return probe_vary.gives_nothing ? 0 : give(call, 0);
+}
+
 static int receive(struct mesh_call *call, void *state, const char *name)
 {
     int64_t total = take(call, state);
@@ -103,9 +117,12 @@ static int restore(struct mesh_call *call, void *state, const void *data, size_t
 }
 
 static const struct mesh_op ops[] = {
-    {"Add", add, 1, 1, .outputs_max = 1},          {"Fail", fail, 1, 1, .outputs_max = 1},
-    {"Ask", ask, 1, 1, 1, .flags = MESH_OP_ASYNC}, {"Slow", slow, 1, 1, 1, .flags = MESH_OP_ASYNC},
+    {"Add", add, 1, 1, .outputs_max = 1},
+    {"Fail", fail, 1, 1, .outputs_max = 1},
+    {"Ask", ask, 1, 1, 1, .flags = MESH_OP_ASYNC},
+    {"Slow", slow, 1, 1, 1, .flags = MESH_OP_ASYNC},
     {"Pick", pick, 5, 5, 1, .waits = "aabb."},
+    {"Vary", vary, 0, 0, 1, MESH_OP_PURE, .prepare = prepare_vary},
 };
 
 #define FUNCTIONS                                                                \

@@ -97,7 +97,7 @@ int rig_try(struct rig *rig, const char *model)
         .component_count = 2,
         .name = rig->name,
         .addresses = rig->name,
-        .seed = 7,
+        .seed = rig->seed,
         .flags = rig->flags,
         .limits = &rig->limits,
         .argument = rig,

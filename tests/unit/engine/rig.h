@@ -12,6 +12,7 @@ struct rig {
     const char *targets;
     const char *library; /* a sketch */
     const char *name;    /* which is its address too */
+    uint64_t seed;
     uint32_t flags;
     void (*wake)(void *rig);
 

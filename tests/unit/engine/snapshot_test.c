@@ -1,6 +1,7 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
+#include "tests/unit/engine/probe.h"
 #include "tests/unit/engine/rig.h"
 
 /* Every kind of thing that can be in flight. */
@@ -114,6 +115,26 @@ TEST(a_snapshot_that_does_not_belong_is_refused)
     saved.data[8] = 2;
     CHECK_CONTAINS(refusal_of(BUSY, false, saved.data, saved.length), "has version 2");
     buffer_free(&saved);
+}
+
+TEST(a_newer_component_restores_the_same_constant_or_is_refused)
+{
+    struct buffer saved = {0};
+    struct rig rig = {0};
+
+    rig_open(&rig, "in x; out y; v = probe::Vary k=1; c = Constant value_int=7; g = Gate c x;"
+                   "y = Sleep g delay_ns=5");
+    rig_feed(&rig, 1);
+    rig_run(&rig, 0);
+    CHECK_EQUAL(mesh_engine_snapshot(rig.engine, (void **)&saved.data, &saved.length), 0);
+    probe_vary.extra_reads = 1;
+    rig_move(&rig);
+    CHECK_WORDS(rig_run(&rig, 5), "y=7");
+    probe_vary.gives_nothing = true;
+    CHECK_CONTAINS(refusal_of(rig.model, false, saved.data, saved.length), "their constants");
+    probe_vary = (struct probe_vary){0};
+    buffer_free(&saved);
+    rig_close(&rig);
 }
 
 TEST(no_damage_that_passes_the_checksum_does_harm)

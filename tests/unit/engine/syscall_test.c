@@ -65,6 +65,21 @@ TEST(random_numbers_vary_and_follow_from_the_seed)
     rig_close(&rigs[1]);
 }
 
+TEST(seeds_that_are_close_do_not_give_one_stream)
+{
+    struct rig rigs[2] = {{.seed = 1}, {.seed = 2}};
+
+    for (int i = 0; i < 2; i++) {
+        rig_open(&rigs[i], "in x; out y; y = RngU64 x");
+        rig_feed(&rigs[i], 0);
+    }
+    rig_run(&rigs[0], 0);
+    rig_feed(&rigs[0], 0);
+    CHECK(strcmp(rig_run(&rigs[0], 0), rig_run(&rigs[1], 0)) != 0);
+    rig_close(&rigs[0]);
+    rig_close(&rigs[1]);
+}
+
 TEST(the_sources_that_time_starts)
 {
     struct rig rig = {.now = 500};
@@ -136,6 +151,24 @@ TEST(a_limiter_admits_waiters_in_order_at_a_release_or_an_end)
                   "a=1 shed=2");
 }
 
+TEST(a_limiter_admits_all_the_waits_of_an_execution_together)
+{
+    struct rig rig = {0};
+
+    rig_open(&rig, "in x; out y; a = Limit.Acquire x name=:l n=1; s = Sleep x delay_ns=1;"
+                   "b = Limit.Acquire s name=:l n=1; both = Add a b; y = Sleep both delay_ns=5");
+    for (int i = 1; i <= 3; i++)
+        rig_feed(&rig, i);
+    rig_run(&rig, 0);
+    rig_run(&rig, 1); /* the queue is 2a 3a 2b 3b */
+    CHECK_WORDS(rig_run(&rig, 5), "y=2");
+    rig_move(&rig);
+    CHECK_WORDS(rig_run(&rig, 5), "y=4");
+    CHECK_WORDS(rig_run(&rig, 5), "y=6");
+    CHECK_EQUAL(rig.ended, 3);
+    rig_close(&rig);
+}
+
 TEST(holds_and_queues_carry_values_between_executions)
 {
     check_outputs("in x; out v none; s = Hold.Stash x name=:h; t = Threshold s n=2;"
@@ -165,6 +198,7 @@ TEST(a_built_in_op_that_is_misused_is_refused_at_install)
         {"in x; = Limit.Acquire x name=:l n=1; = Limit.Acquire x name=:l n=2",
          "gives 'l' the size 1"},
         {"in x; = Send x x peer=:b port=:p", "must name one for each value"},
+        {"in x; = Send x x peer=:b port=:p,/site/p", "it names the port 'p' twice"},
         {"in x; = Request x peer=:a,b port=:p", "a request goes to one peer"},
         {"in x; = mesh.syscall::Fork x", "the op is not supported in the domain mesh.syscall"},
     };

@@ -128,6 +128,51 @@ TEST(the_fills_that_fail_are_dropped_and_the_others_are_joined)
     rig_close(&rig);
 }
 
+TEST(a_second_value_for_a_port_is_reported)
+{
+    struct rig rig = {0};
+    struct rig sender = {0};
+
+    rig_open(&rig, "out a; a = Recv port=:a");
+    write_header(&sender, "peer", 2);
+    for (int64_t i = 1; i <= 2; i++) {
+        struct mesh_tensor number = tensor_of_integer(&i);
+        fill_write(&sender.envelope, "/site/a", &number);
+    }
+    CHECK_WORDS(carry(&sender, &rig, NULL), "a=1 dropped:/site/a");
+    CHECK_CONTAINS(rig.failure, "an earlier value for that port");
+    rig_close(&sender);
+    rig_close(&rig);
+}
+
+TEST(an_engine_without_a_name_cannot_ask_a_peer)
+{
+    struct rig rig = {0};
+
+    rig_open(&rig, CLIENT);
+    mesh_engine_add_peer(rig.engine, "server", "far");
+    rig_feed(&rig, 1);
+    CHECK_WORDS(rig_run(&rig, 0), "failed");
+    CHECK_CONTAINS(rig.failure, "give it a name");
+    CHECK_EQUAL(rig.ended, 1);
+    rig_close(&rig);
+}
+
+TEST(a_response_is_addressed_first_to_the_one_that_asked)
+{
+    struct rig client;
+    struct rig server;
+
+    open_pair(&client, &server);
+    mesh_engine_add_peer(server.engine, "client", "another");
+    rig_feed(&client, 5);
+    rig_run(&client, 0);
+    carry(&client, &server, NULL);
+    CHECK_WORDS(server.addresses, "client another");
+    rig_close(&client);
+    rig_close(&server);
+}
+
 TEST(a_full_address_book_forgets_only_peers_that_it_learned)
 {
     struct rig rig = {0};
