@@ -171,8 +171,11 @@ bool client_step(struct mesh_client *client)
     /* Time in which the program made no call was not spent looking for a daemon. */
     if (UNLIKELY(now > client->due && now - client->due > ABSENCE_SHORTEST))
         attachments_extend_patience(client, now - client->due);
-    /* What has been published since the last step does not wait for a look at the port. */
-    if (!TAILQ_EMPTY(&client->lane.ready)) {
+    /*
+     * What has been published since the last step does not wait for a look at the port, unless a
+     * deadline has passed. What that waits for may have come.
+     */
+    if (!TAILQ_EMPTY(&client->lane.ready) && now < client->lane.earliest) {
         lane_turn(&client->lane, now);
         driver->flush(driver->output.driver);
     }

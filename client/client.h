@@ -22,6 +22,7 @@ struct client_driver {
     void (*wait)(void *driver, uint64_t timeout);
     bool (*route)(void *driver, const struct contact *contact, struct path *path);
     size_t (*packet_max)(void *driver, unsigned port);
+    bool is_punctual; /* its program never misses a step that is due */
 };
 
 struct mesh_client {

@@ -176,7 +176,8 @@ int client_open_at(const char *config_path, const struct address *seed, const ui
     }
     struct socket_driver *socket = NEW(struct socket_driver);
     struct client_driver driver = {
-        {reserve, queue, socket}, read_time, receive, flush, await_packet, route, packet_max};
+        {reserve, queue, socket}, read_time, receive, flush, await_packet, route, packet_max,
+        .is_punctual = false};
     struct mesh_client *client =
         open_socket(socket, &config, &error) == 0 ? client_create(&config, &driver) : NULL;
     identity_wipe(&config.credentials.identity);

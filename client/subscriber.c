@@ -42,13 +42,16 @@ static void on_acknowledgement_due(struct timer *timer)
     flow_wake(&CONTAINER_OF(timer, struct mesh_subscriber, acknowledgement)->attachment.flow);
 }
 
-/* Nobody waits for a little progress, so it is told with the packets' own acknowledgement. */
+/*
+ * Nobody waits for a little progress, so it is told with the packets' own acknowledgement. That
+ * needs a later step, which a program that has read its last output may never take.
+ */
 static void owe_acknowledgement(struct mesh_subscriber *subscriber)
 {
     struct mesh_client *client = subscriber->attachment.client;
     struct flow *flow = &subscriber->attachment.flow;
 
-    if (credit_due(subscriber) >= flow->credit + CREDIT_STEP)
+    if (!client->driver.is_punctual || credit_due(subscriber) >= flow->credit + CREDIT_STEP)
         flow_wake(flow);
     else if (!timer_is_running(&subscriber->acknowledgement))
         timer_start(&client->timers, &subscriber->acknowledgement, client_now(client) + ACK_DELAY,

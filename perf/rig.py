@@ -35,14 +35,14 @@ def two_cpus() -> tuple[int, int]:
     return cpus[0], cpus[1]
 
 
-def eal(lcores: str, folder: Path, role: str) -> list[str]:
-    """The EAL arguments of one side of the memif, which every program under test shares."""
+def eal(lcores: str, folder: Path, role: str, device: str = "") -> list[str]:
+    """The EAL arguments that every program under test shares. By default its port is the memif."""
     memif = f"role={role},id=0,socket={folder}/memif,socket-abstract=no,bsize=16384,rsize=8"
     memif += f",mac={SERVER_MAC}" if role == "server" else ""
     return [
         *("--lcores", lcores, "--no-huge", "-m", "256", "--no-pci", "--no-shconf"),
         *("--no-telemetry", "--file-prefix", f"{folder.name}-{role}"),
-        *("--vdev", f"net_memif0,{memif}", "--"),
+        *("--vdev", device or f"net_memif0,{memif}", "--"),
     ]
 
 

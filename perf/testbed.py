@@ -19,14 +19,15 @@ NODE_ADDRESS = "198.18.0.1:7400"
 COUNTER = ["--kind", "counter"]
 CHECKED = ["--outputs", "counter"]
 
-NODE_CONFIG = f"""
+NODE_HEAD = f"""
 credentials = "node.key"
 plugins = {json.dumps([str(BUILD / "lib" / "meshplane"), str(BUILD / "perf")])}
 idle = "spin"
 
 [store]
 path = "store.db"
-
+"""
+NODE_CONFIG = f"""{NODE_HEAD}
 [[port]]
 device = "net_memif0"
 address = "{NODE_ADDRESS}"
@@ -76,14 +77,15 @@ class Node:
 
 
 @contextlib.contextmanager
-def node(lcores: str = "", config: str = NODE_CONFIG) -> Iterator[Node]:
+def node(lcores: str = "", config: str = NODE_CONFIG, device: str = "") -> Iterator[Node]:
     """By default the control core shares its worker's CPU, so the node as a whole has one."""
     _, far = two_cpus()
     with scratch_folder() as folder:
         issue_credentials(folder, ["node"])
         (folder / "node.toml").write_text(config)
         command: Command = [
-            BUILD / "bin" / "meshplane", *eal(lcores or f"0@{far},1@{far}", folder, "server"),
+            BUILD / "bin" / "meshplane",
+            *eal(lcores or f"0@{far},1@{far}", folder, "server", device),
             "--config", folder / "node.toml",
         ]
         with server(command, folder / "node.log") as running:

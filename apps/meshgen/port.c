@@ -85,7 +85,8 @@ int port_driver_open(struct port_driver *port, const struct port_config *config,
         return error->code;
     port->queue = net_queue_claim(port->net, 0, &port->counters);
     *driver = (struct client_driver){
-        {reserve, send_packet, port}, read_time, receive, flush, spin, route, packet_max};
+        {reserve, send_packet, port}, read_time, receive, flush, spin, route, packet_max,
+        .is_punctual = true};
     return 0;
 }
 

@@ -2,12 +2,14 @@
 
 #include "common/heap.h"
 #include "common/member_name.h"
+#include "control/cluster/seating.h"
 
 /* The member on that very worker if there is one. Otherwise the workers share the members out. */
 static const struct daemon_record *choose_member(struct control *control,
                                                  const struct group_record *group, unsigned worker)
 {
     const struct daemon_record *members[GROUP_MEMBERS_MAX];
+    const struct daemon_record *lost = NULL;
     unsigned count = 0;
 
     for (unsigned index = 0; index < MIN(group->count, GROUP_MEMBERS_MAX); index++) {
@@ -15,10 +17,12 @@ static const struct daemon_record *choose_member(struct control *control,
             directory_daemon_named(&control->directory, member_name(group->name, index).text);
         if (member && member->seat.node_id == control->node_id && member->seat.worker == worker)
             return member;
-        if (member)
+        if (member && seating_is_lost(control, member))
+            lost = member;
+        else if (member)
             members[count++] = member;
     }
-    return count ? members[(control->node_id % count + worker) % count] : NULL;
+    return count ? members[(control->node_id % count + worker) % count] : lost;
 }
 
 static struct edge_route route_to(struct control *control, const char *name, unsigned worker)

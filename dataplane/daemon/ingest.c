@@ -5,6 +5,7 @@
 
 #define RETRY_FIRST (200 * MICROSECOND)
 #define RETRY_DOUBLINGS 10
+#define FORMER_PATIENCE (30 * SECOND)
 
 struct ingest {
     struct flow flow;
@@ -17,6 +18,9 @@ struct ingest {
     uint64_t full_at; /* a place in the queue */
     struct timer retry;
     unsigned tries;
+    struct ingest *former;    /* what is left to deliver to the daemon that it fed before */
+    struct ingest *successor; /* of which this is the former */
+    uint64_t given_up_at;     /* if it is one */
 };
 
 void ingest_take(struct host *host, unsigned index, const uint8_t *data, size_t length)
@@ -67,9 +71,9 @@ static void open_flow(struct ingest *ingest)
                                      .from = ingest->acknowledged + 1});
 }
 
-static void on_retry(struct timer *timer)
+static bool is_delivered(const struct ingest *ingest)
 {
-    open_flow(CONTAINER_OF(timer, struct ingest, retry));
+    return ingest->acknowledged == ingest->queue.head.sequence;
 }
 
 /* What was sent may have taken effect unacknowledged, so none of the queue is sent again. */
@@ -83,6 +87,28 @@ static void forget_queue(struct ingest *ingest)
     ingest->full_at = INGEST_QUEUE;
     ingest->was_accepted = false;
     ingest->route.id++;
+}
+
+static void destroy(struct ingest **place)
+{
+    for (struct ingest *ingest = *place, *former; ingest; ingest = former) {
+        former = ingest->former;
+        forget_queue(ingest);
+        timer_stop(&ingest->host->timers, &ingest->retry);
+        free(ingest);
+    }
+    *place = NULL;
+}
+
+static void on_retry(struct timer *timer)
+{
+    struct ingest *ingest = CONTAINER_OF(timer, struct ingest, retry);
+
+    if (ingest->successor &&
+        (is_delivered(ingest) || ingest->host->time.now >= ingest->given_up_at))
+        destroy(&ingest->successor->former);
+    else
+        open_flow(ingest);
 }
 
 static void follow(struct ingest *ingest, struct edge_route route)
@@ -113,6 +139,8 @@ static int on_ack(struct flow *flow, const struct flow_ack *ack)
     ingest->full_at = queue->end - event_log_size(queue) + INGEST_QUEUE;
     if (ingest->cursor.place < queue->end)
         flow_wake(flow);
+    if (ingest->successor && is_delivered(ingest))
+        retry_later(ingest);
     return 0;
 }
 
@@ -140,37 +168,34 @@ static void on_ended(struct flow *flow, enum flow_end reason, const struct locat
         retry_later(ingest);
 }
 
-static void destroy(struct host *host, unsigned index)
-{
-    struct ingest *ingest = host->ingests[index];
-
-    if (!ingest)
-        return;
-    forget_queue(ingest);
-    timer_stop(&host->timers, &ingest->retry);
-    free(ingest);
-    host->ingests[index] = NULL;
-}
-
 void ingest_set_route(struct host *host, unsigned index, const struct edge_route *route)
 {
     static const struct flow_handlers handlers = {
         .ack = on_ack, .ended = on_ended, .fill = on_fill};
+    struct ingest **place = &host->ingests[index];
 
     if (!route->origin) {
-        destroy(host, index);
+        destroy(place);
         return;
     }
-    if (!host->ingests[index]) {
-        host->ingests[index] = NEW(struct ingest);
-        *host->ingests[index] =
-            (struct ingest){.flow.handlers = &handlers, .host = host, .route.id = route->id};
+    if (!*place || (*place)->route.origin != route->origin) {
+        struct ingest *ingest = NEW(struct ingest);
+        *ingest = (struct ingest){.flow.handlers = &handlers, .host = host, .route.id = route->id};
+        if (*place) {
+            ingest->former = *place;
+            ingest->former->successor = ingest;
+            ingest->former->given_up_at = host->time.now + FORMER_PATIENCE;
+            destroy(&ingest->former->former);
+            if (is_delivered(ingest->former))
+                destroy(&ingest->former);
+        }
+        *place = ingest;
     }
-    follow(host->ingests[index], *route);
+    follow(*place, *route);
 }
 
 void ingests_free(struct host *host)
 {
     for (unsigned index = 0; index < INGESTS_MAX; index++)
-        destroy(host, index);
+        destroy(&host->ingests[index]);
 }

@@ -60,6 +60,7 @@ static bool take_batch(struct restorer *restorer, struct reader *unit)
     if (restorer->head.scope == SNAPSHOT_SYNC && batch.first > log->head.sequence + 1) {
         event_log_free(log);
         log->head.origin = restorer->head.chain.origin;
+        log->kept_bytes = restorer->daemon->spec.ring_bytes;
     }
     if (log->oldest && batch.first != log->head.sequence + 1)
         return false;

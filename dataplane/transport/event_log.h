@@ -2,8 +2,8 @@
  * Numbered records, kept as batches that are ready to send. One thread.
  *
  * It is a producer's queue, a daemon's ring of outputs, a follower's input log and a subscriber's
- * inbox. Memory comes in segments that are reused, so in a steady state nothing is allocated, and
- * an empty log holds none.
+ * inbox. Memory comes in segments that grow with the log. Those of full size are reused, and an
+ * empty log holds none.
  */
 #pragma once
 

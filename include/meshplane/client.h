@@ -76,8 +76,9 @@ MESH_EXPORT int mesh_publish_keyed(struct mesh_producer *producer, const void *k
                                    size_t key_length, const void *data, size_t length,
                                    unsigned flags, int timeout_ms);
 /*
- * As mesh_publish() for each event in turn, at less cost. Gives how many it has queued. If that is
- * none, it gives the error instead. `count` is at most INT_MAX.
+ * As mesh_publish() for each event in turn, at less cost. Gives how many it has queued, which like
+ * write() may be fewer than `count`, so call it again for the rest. If that is none, it gives the
+ * error instead. `count` is at most INT_MAX.
  */
 MESH_EXPORT int mesh_publish_many(struct mesh_producer *producer, const struct mesh_bytes *events,
                                   size_t count, unsigned flags, int timeout_ms);

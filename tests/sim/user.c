@@ -51,7 +51,8 @@ void user_start(struct user *user, const char *prefix, unsigned number, enum rol
                                          flush,
                                          never_wait,
                                          network_route,
-                                         network_packet_max};
+                                         network_packet_max,
+                                         .is_punctual = number % 2};
     struct client_config config = {.patience_ms = 3600000, .transport = world.transport};
 
     machine_init(&user->machine, prefix, number, role);

@@ -165,6 +165,14 @@ static void seldom(struct user *user)
     expect(user, "two", 3);
 }
 
+/* It makes no call after its last output, and stays until it is ended. */
+static void last_word(struct user *user)
+{
+    CHECK(mesh_publish(user->producer, "last", 4, 0, MESH_FOREVER) == 0);
+    expect(user, "last", 4);
+    poll(NULL, 0, -1);
+}
+
 /* When their session has ended, they all look the daemon up at once. */
 static void crowd(struct user *user)
 {
@@ -184,8 +192,9 @@ static const struct {
     const char *name;
     void (*run)(struct user *user);
 } scenarios[] = {
-    {"sizes", sizes},       {"refusals", refusals}, {"backpressure", backpressure},
-    {"own_loop", own_loop}, {"seldom", seldom},     {"crowd", crowd}, {"many", many},
+    {"sizes", sizes},       {"refusals", refusals},   {"backpressure", backpressure},
+    {"own_loop", own_loop}, {"seldom", seldom},       {"crowd", crowd},
+    {"many", many},         {"last_word", last_word},
 };
 
 int main(int argc, char **argv)

@@ -1,5 +1,6 @@
 """`[[ingest]]`: plain UDP datagrams as events."""
 
+import signal
 import socket
 
 import pytest
@@ -105,6 +106,30 @@ def test_a_worker_feeds_the_replica_that_it_has(cluster):
 
     for member in members:
         assert client.tail(member["name"], 1) == [member["node"].encode()]
+
+
+def test_what_is_queued_for_a_replica_reaches_it_after_the_worker_turns_to_another(cluster):
+    feed = Feed(cluster.add(2, cluster={"unreachable_ms": 600_000})[0], "echo")
+    client = cluster.start()
+    [first] = client.json("spawn", "echo", "--kind", "echo", "--replicas", 1)["members"]
+    if first["node"] != "n2":
+        client.run("migrate", first["name"], "--to", "n2")
+    client.counters("n1")
+    events = numbered(100)
+
+    cluster["n2"].process.signal(signal.SIGSTOP)
+    feed.send(events)
+    client.wait_counter("n1", "ingested", 100)
+    client.start("scale", "echo", 2)  # it ends by asking n2 how its member is
+    wait_for(lambda: b"echo.1" in client.run("ls").output, "the new member")
+    wait_daemon(client, "echo.1", node="n1", state="running")
+    client.counters("n1")
+    feed.send([b"near"])
+    assert client.tail("echo.1", 1) == [b"near"]
+    cluster["n2"].process.signal(signal.SIGCONT)
+
+    assert client.tail(first["name"], 100) == events
+    assert client.counters("n1")["drop_ingest_lost"] == 0
 
 
 def test_it_takes_datagrams_from_an_ethdev(cluster, network):

@@ -5,12 +5,16 @@ import re
 import pytest
 
 from harness.build import HEADERS, LIBRARY, LIBRARY_USER
+from harness.groups import group
+from harness.waiting import wait_for
+
+
+def environment(client):
+    return {"MESHPLANE_CONFIG": str(client.config), "LD_LIBRARY_PATH": str(LIBRARY.parent)}
 
 
 def run_user(processes, client, scenario):
-    processes.run(LIBRARY_USER, scenario, "echo",
-                  env={"MESHPLANE_CONFIG": str(client.config),
-                       "LD_LIBRARY_PATH": str(LIBRARY.parent)})
+    processes.run(LIBRARY_USER, scenario, "echo", env=environment(client))
 
 
 @pytest.mark.parametrize("scenario", ["sizes", "refusals", "backpressure", "own_loop", "many"])
@@ -22,6 +26,14 @@ def test_a_c_program_publishes_and_subscribes(cluster, processes, scenario):
 def test_time_between_calls_does_not_use_up_a_clients_patience(cluster, processes):
     cluster.up(transport={"timeout_ms": 2000}).spawn("echo", "echo")
     run_user(processes, cluster.client("client", patience_ms=4000), "seldom")
+
+
+def test_the_last_output_that_a_program_reads_is_acknowledged(cluster, processes):
+    operator = cluster.up(transport={"timeout_ms": 600_000})
+    operator.spawn("echo", "echo", "n1", "--ack", "durable")
+    processes.start(LIBRARY_USER, "last_word", "echo", env=environment(cluster.client("client")))
+    wait_for(lambda: operator.stat("echo", "outputs") == 1, "the output")
+    wait_for(lambda: group(operator, "echo")["members"][0]["lag"] == 0, "its acknowledgement")
 
 
 def test_thousands_of_producers_outlive_their_session(cluster, processes):
