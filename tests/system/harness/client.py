@@ -23,9 +23,10 @@ class Client:
         self.processes = processes
         self.config = config
         self.prefix = prefix
+        self.program = MESHCTL
 
     def start(self, *words, **options):
-        return self.processes.start(*self.prefix, MESHCTL, *words,
+        return self.processes.start(*self.prefix, self.program, *words,
                                     env={"MESHPLANE_CONFIG": str(self.config)}, **options)
 
     def run(self, *words, status=0, **options):

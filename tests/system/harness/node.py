@@ -29,6 +29,7 @@ class Node:
         cpus = ",".join(map(str, os.sched_getaffinity(0)))
         self.eal = ["--lcores", f"(0-{workers})@({cpus})", "--no-huge", "-m", "256"]
         self.prefix = []  # of the command, such as one that enters a namespace
+        self.program = MESHPLANE
         self.process = None  # while it is meant to run
         self.runs = []
         folder.mkdir()
@@ -42,11 +43,12 @@ class Node:
     def log(self):
         return "".join(run.errors for run in self.runs)
 
-    def launch(self, program=MESHPLANE, **options):
+    def launch(self, program=None, **options):
         config = write_config(self.folder / "node.toml", self.config)
         self.process = self.processes.start(
-            *self.prefix, program, *self.eal, "--no-pci", "--no-shconf", "--no-telemetry",
-            "--", "--config", config, cwd=self.folder.parent, cover=cover_for(self.eal), **options)
+            *self.prefix, program or self.program, *self.eal, "--no-pci", "--no-shconf",
+            "--no-telemetry", "--", "--config", config, cwd=self.folder.parent,
+            cover=cover_for(self.eal), **options)
         self.runs.append(self.process)
 
     def wait_ready(self):
