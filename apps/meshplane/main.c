@@ -18,9 +18,11 @@
 
 static const char usage[] =
     "usage: meshplane [EAL arguments] -- --config node.toml\n"
+    "       meshplane --check --config node.toml\n"
     "\n"
     "Runs one node. The EAL's main lcore is the control core, and every other lcore is a worker.\n"
     "When the node has joined its cluster, it prints one line of JSON. SIGTERM stops it.\n"
+    "--check reads the config, its credentials and its plugins, and touches no port or store.\n"
     "\n"
     "Without hugepages or a NIC:\n"
     "  meshplane -l 0,1 --no-huge -m 256 --no-pci -- --config node.toml\n";
@@ -34,9 +36,15 @@ static int own_arguments(int argc, char **argv)
     return 1;
 }
 
-/* Gives the config's path, or else ends the process. */
-static const char *read_arguments(int argc, char **argv)
+struct arguments {
+    const char *config;
+    bool only_checks;
+};
+
+/* Ends the process unless they name a config. */
+static struct arguments read_arguments(int argc, char **argv)
 {
+    struct arguments arguments = {0};
     int first = own_arguments(argc, argv);
     const char *option = first < argc ? argv[first] : "";
 
@@ -48,11 +56,20 @@ static const char *read_arguments(int argc, char **argv)
         puts("meshplane " MESHPLANE_VERSION);
         exit(EXIT_SUCCESS);
     }
-    if (first > 1 && argc == first + 2 && strcmp(option, "--config") == 0)
-        return argv[first + 1];
-    if (first > 1 && argc == first + 1 && strncmp(option, "--config=", 9) == 0)
-        return option + 9;
-    fprintf(stderr, "meshplane: give --config FILE, and only that, after `--`\n%s", usage);
+    int next = first;
+    for (; next < argc; next++) {
+        if (strcmp(argv[next], "--check") == 0)
+            arguments.only_checks = true;
+        else if (!arguments.config && next + 1 < argc && strcmp(argv[next], "--config") == 0)
+            arguments.config = argv[++next];
+        else if (!arguments.config && strncmp(argv[next], "--config=", 9) == 0)
+            arguments.config = argv[next] + 9;
+        else
+            break;
+    }
+    if (next == argc && arguments.config && (first > 1 || arguments.only_checks))
+        return arguments;
+    fprintf(stderr, "meshplane: give --config FILE after `--`, or with --check\n%s", usage);
     exit(EXIT_USAGE);
 }
 
@@ -127,11 +144,21 @@ static int run_on_ports(struct node_config *node, struct control_config *config,
 }
 
 /* All that can be checked without the EAL is, since that is quicker and quieter. */
+static int prepare(const char *path, struct node_config *node, struct kinds *kinds,
+                   struct error *error)
+{
+    if (node_config_load(path, node, error) < 0)
+        return error->code;
+    log_set_level(node->log_level);
+    if (check_credentials(&node->credentials, error) < 0 || load_kinds(node, kinds, error) < 0 ||
+        !policy_find(kinds, node->migration.policy, error))
+        return error->code;
+    return 0;
+}
+
 static int run(int argc, char **argv, struct node_config *node, struct kinds *kinds,
                struct error *error)
 {
-    if (check_credentials(&node->credentials, error) < 0 || load_kinds(node, kinds, error) < 0)
-        return error->code;
     struct control_config config = {
         .credentials = &node->credentials,
         .transport = &node->transport,
@@ -151,8 +178,7 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .ingest_count = node->net.ingest_count,
         .declarations = &node->aggregators,
     };
-    if (!config.policy ||
-        (node->store_path[0] && database_open(node->store_path, &config.database, error) < 0))
+    if (node->store_path[0] && database_open(node->store_path, &config.database, error) < 0)
         return error->code;
     int status = eal_start(argc, argv, error);
     if (status >= 0) {
@@ -166,17 +192,17 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
 
 int main(int argc, char **argv)
 {
-    const char *path = read_arguments(argc, argv);
+    struct arguments arguments = read_arguments(argc, argv);
     struct node_config *node = NEW(struct node_config);
     struct kinds *kinds = NEW(struct kinds);
     struct error error;
 
     identity_setup();
-    int status = node_config_load(path, node, &error);
-    if (status == 0) {
-        log_set_level(node->log_level);
+    int status = prepare(arguments.config, node, kinds, &error);
+    if (status == 0 && arguments.only_checks)
+        printf("the config of node '%s' is valid\n", node->credentials.certificate.name);
+    else if (status == 0)
         status = run(argc, argv, node, kinds, &error);
-    }
     if (status < 0)
         fprintf(stderr, "meshplane: %s\n", error.text);
     credentials_wipe(&node->credentials);

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from harness.build import EXAMPLE_KINDS, MESHPLANE, TEST_KINDS
+from harness.build import EXAMPLE_KINDS, MESHPLANE, SOURCE, TEST_KINDS
 from harness.client import to_lines
+from harness.config import write_config
 from harness.streams import counted, numbered
 from harness.waiting import wait_for
 from wire.credentials import Credentials
@@ -118,10 +119,34 @@ def test_a_device_that_does_not_exist_is_named(cluster):
     assert "net_memif7" in node.fail_to_start()
 
 
-@pytest.mark.parametrize("words", [[], ["--"], ["--config", "x"], ["--", "--config"],
+@pytest.mark.parametrize("words", [[], ["--"], ["--config", "x"], ["--", "--config"], ["--check"],
                                    ["--", "--config", "x", "extra"]], ids=" ".join)
 def test_wrong_usage_exits_with_2(processes, words):
     assert "usage: meshplane" in processes.run(MESHPLANE, *words, status=2).errors
+
+
+def test_check_reads_a_config_beside_its_running_node(cluster, processes):
+    cluster.up()
+    node = cluster["n1"]
+    path = node.folder / "node.toml"
+
+    assert b"'n1' is valid" in processes.run(MESHPLANE, "--check", "--config", path).output
+    for wrong, words in (({"idel": "spin"}, "did you mean 'idle'"),
+                         ({"migration": {"policy": "absent"}}, "absent")):
+        write_config(path, node.config | wrong)
+        assert words in processes.run(MESHPLANE, "-l", "0,1", "--", f"--config={path}", "--check",
+                                      status=1).errors
+
+
+def test_the_example_config_is_valid(cluster, processes):
+    cluster.keys.issue("n1", "node")
+    example = (SOURCE / "configs" / "node.toml").read_text()
+    path = cluster.folder / "node.toml"
+    path.write_text(example.replace("/usr/local/lib/meshplane", str(EXAMPLE_KINDS)))
+
+    processes.run(MESHPLANE, "--check", "--config", path)
+
+    assert not (cluster.folder / "store.db").exists()
 
 
 def test_a_missing_config_exits_with_1(processes, tmp_path):
