@@ -10,6 +10,7 @@
 #include "common/heap.h"
 #include "common/text.h"
 #include "control/aggregators/survey.h"
+#include "dataplane/daemon/settings.h"
 
 #define NICENESS 5 /* they share the control core's CPUs, and must not delay its heartbeats */
 #define PAUSE_FIRST MILLISECOND
@@ -172,16 +173,7 @@ static int wait_ms(struct mesh_lifecycle_context *context, uint64_t ms)
 
 static const char *setting(struct mesh_lifecycle_context *context, const char *key)
 {
-    const struct buffer *settings = &thread_of(context)->plan.settings;
-
-    for (size_t at = 0; at < settings->length;) {
-        const char *name = (const char *)settings->data + at;
-        const char *value = name + strlen(name) + 1;
-        if (strcmp(name, key) == 0)
-            return value;
-        at += strlen(name) + strlen(value) + 2;
-    }
-    return NULL;
+    return settings_value(&thread_of(context)->plan.settings, key);
 }
 
 static int fail(struct mesh_lifecycle_context *context, int code, const char *reason)

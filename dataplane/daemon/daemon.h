@@ -70,7 +70,7 @@ struct daemon {
     struct map producers;
 
     struct daemon_spec spec;
-    struct buffer settings;   /* key, value, key, value..., each terminated */
+    struct buffer settings;   /* see settings.h */
     struct input_log *inputs; /* NULL unless someone follows it */
     struct buffer readers;    /* in a follower: the lossless ones, as outlets_write() gives them */
     struct buffer *saving;    /* during snapshot() */

@@ -1,5 +1,6 @@
 /* The functions that a kind calls. The emitting ones are on the path of every event. */
 #include "dataplane/daemon/daemon.h"
+#include "dataplane/daemon/settings.h"
 
 static struct daemon *daemon_of(struct mesh_context *context)
 {
@@ -89,16 +90,7 @@ static int timer_cancel(struct mesh_context *context, unsigned timer)
 
 static const char *setting(struct mesh_context *context, const char *key)
 {
-    const struct buffer *settings = &daemon_of(context)->settings;
-
-    for (size_t at = 0; at < settings->length;) {
-        const char *name = (const char *)settings->data + at;
-        const char *value = name + strlen(name) + 1;
-        if (strcmp(name, key) == 0)
-            return value;
-        at += strlen(name) + strlen(value) + 2;
-    }
-    return NULL;
+    return settings_value(&daemon_of(context)->settings, key);
 }
 
 static const char *own_name(struct mesh_context *context)
