@@ -57,7 +57,8 @@ def test_a_load_that_creeps_over_the_threshold_is_shed_past_a_node_that_refuses(
     client = cluster.start()
     spawn_busy(client, "other", 30, node="n3")
     spawn_busy(client, "pinned", 74, "--pin")
-    wait_for(lambda: member(client, "n1")["load_percent"][0] >= 70, "the load to show")
+    # A node announces its load again only when that is 10 points off, or crosses a threshold.
+    wait_for(lambda: member(client, "n1")["load_percent"][0] >= 60, "the load to show")
     spawn_busy(client, "a", 8)
 
     wait_story(client, phase="complete")

@@ -41,7 +41,9 @@ def actions(snapshot, kind, disposition="dispatched"):
 def wait_holders(client, name, condition):
     """Until the leader has nothing more to order for the chain. Gives the set of its holders."""
     def settled():
-        chain = named(status(client, client.json("status")["leader"] or "n1")["replicas"], name)
+        # The leader may be a node that has just been killed.
+        snapshot = client.json("status", client.json("status")["leader"] or "n1", status=None)
+        chain = named(snapshot.get("replicas", ()), name)
         holders = set(chain.get("holders", ()))
         return (chain and not chain["pulling"] and len(holders) == chain["desired"]
                 and condition(holders) and holders)
