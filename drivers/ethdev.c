@@ -194,14 +194,17 @@ int ethdev_start(struct net *net, struct port *port, struct error *error)
 void ethdev_maintain(const struct port *port)
 {
     struct ethdev *ethdev = port->ethdev;
-    struct rte_eth_link link;
+    struct rte_eth_link link = {0};
     /* A driver that cannot tell is given the benefit of the doubt. */
     bool up = rte_eth_link_get_nowait(ethdev->id, &link) != 0 || link.link_status;
 
+    ethdev->status.speed_mbps =
+        up && link.link_speed != RTE_ETH_SPEED_NUM_UNKNOWN ? link.link_speed : 0;
     if (!up && ethdev->is_memif)
         memif_reconnect(ethdev->id);
     if (atomic_exchange(&ethdev->link_up, up) == up)
         return;
+    ethdev->status.link_changes += atomic_load(&ethdev->link_ups) > 0;
     if (up)
         atomic_fetch_add(&ethdev->link_ups, 1);
     log_at(up ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "the link of %s is %s", port->config.device,

@@ -21,6 +21,7 @@ struct ethdev {
     /* Written by the thread that maintains the net. */
     atomic_bool link_up;
     atomic_uint link_ups;
+    struct port_status status; /* as last read, which no other thread looks at */
 
     struct neighbours neighbours; /* written by any worker */
 };

@@ -22,6 +22,7 @@ drivers_library = static_library('drivers',
   'send.c',
   'sleep.c',
   'socket.c',
+  'status.c',
   'steering.c',
   c_args: '-ftls-model=initial-exec', # or each mbuf costs a call to find the lcore
   c_pch: 'pch/drivers_pch.h',

@@ -64,7 +64,9 @@ static int add_port(struct net *net, const struct port_config *config, struct er
     for (unsigned worker = 0; worker < net->workers; worker++)
         net->queues[worker]->lanes[port->index].port = port;
     net->has_ethdev |= config->device[0] != '\0';
-    return config->device[0] ? ethdev_find(net, port, error) : socket_open(net, port, error);
+    result = config->device[0] ? ethdev_find(net, port, error) : socket_open(net, port, error);
+    port->address_text = address_format(port->config.address);
+    return result;
 }
 
 static int numa_node_of(unsigned lcore)

@@ -35,6 +35,20 @@ struct datagram {
     struct path from;
 };
 
+/* A port's link, and its device's own statistics, which are 0 where it keeps none. */
+struct port_status {
+    const char *name;      /* the device's, or a socket's address. It lasts as long as the net */
+    bool is_up;            /* a socket always is */
+    uint32_t speed_mbps;   /* 0 if it is unknown, or the link is down */
+    uint64_t link_changes; /* losses and recoveries, since the link first came up */
+    uint64_t rx_bytes;
+    uint64_t tx_bytes;
+    uint64_t rx_missed; /* frames that found an RX queue full */
+    uint64_t rx_errors;
+    uint64_t tx_errors;
+    uint64_t rx_no_buffer; /* times that the driver found the pool empty */
+};
+
 struct net;
 struct net_queue;
 
@@ -43,8 +57,13 @@ int net_open(const struct net_config *config, struct net **net, struct error *er
 void net_close(struct net *net);
 /* Follows links, and reconnects those that need it. Call it every 100 ms or so. */
 void net_maintain(struct net *net, uint64_t now);
+/* For the thread that maintains the net. It asks the device, so it is not for every turn. */
+void net_port_status(struct net *net, unsigned port, struct port_status *status);
+/* The mbufs of all pools. Those in RX descriptors are in use, and those in caches are not. */
+void net_buffers(const struct net *net, uint64_t *total, uint64_t *in_use);
 
 /* These read only what net_open() fixed, so any thread may call them. */
+unsigned net_port_count(const struct net *net);
 void net_contacts(const struct net *net, struct contacts *contacts);
 /* Finds the port that reaches a contact. NETWORK_ANY stands for whichever network has it. */
 bool net_route(const struct net *net, const struct contact *contact, struct path *path);

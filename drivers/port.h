@@ -20,6 +20,7 @@ struct port {
     uint32_t netmask;
     size_t packet_max;
     struct ethdev *ethdev; /* NULL for a socket */
+    struct address_text address_text;
 };
 
 /* One worker's side of one port. */
