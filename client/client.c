@@ -161,6 +161,22 @@ void client_receive(struct mesh_client *client, uint8_t *packet, size_t length,
         endpoint_receive(&client->endpoint, packet, length, from, client->endpoint.time);
 }
 
+/* If the file has nothing better, the peers will say that the certificate has expired. */
+static void renew(struct mesh_client *client)
+{
+    struct credentials *own = &client->config.credentials;
+    struct credentials *read = NEW(struct credentials);
+    struct error ignored;
+
+    if (credentials_load(own->path, read, &ignored) == 0 &&
+        credentials_adopt(own, read, client->endpoint.time.wall, &ignored) > 0) {
+        client->renewal = (struct renewal){0};
+        calls_show_certificate(&client->endpoint);
+    }
+    credentials_wipe(read);
+    free(read);
+}
+
 bool client_step(struct mesh_client *client)
 {
     const struct client_driver *driver = &client->driver;
@@ -168,6 +184,9 @@ bool client_step(struct mesh_client *client)
     client->endpoint.time = driver->time(driver->output.driver);
     uint64_t now = client_now(client);
     client->steps++;
+    if (UNLIKELY(now >= client->endpoint.second_ends) &&
+        renewal_is_due(&client->renewal, &client->config.credentials, client->endpoint.time.wall))
+        renew(client);
     /* Time in which the program made no call was not spent looking for a daemon. */
     if (UNLIKELY(now > client->due && now - client->due > ABSENCE_SHORTEST))
         attachments_extend_patience(client, now - client->due);

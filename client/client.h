@@ -8,6 +8,7 @@
 
 #include "client/call.h"
 #include "client/config.h"
+#include "common/credentials.h"
 #include "common/timers.h"
 #include "dataplane/transport/calls.h"
 #include "dataplane/transport/flow.h"
@@ -35,6 +36,7 @@ struct mesh_client {
     struct timers timers;
     uint64_t due; /* the time of the next turn */
     uint64_t steps;
+    struct renewal renewal;
 
     client_listener *listener;
     void *listener_argument;

@@ -52,6 +52,7 @@
 #define INGEST_QUEUE (8 * MIB)   /* that a worker holds for an ingest before it drops a datagram */
 
 /* A daemon */
+#define GRAPH_KIND "graph" /* the kind that is built in */
 #define SETTINGS_SIZE_MAX (16 * KIB)
 #define REQUIREMENTS_SIZE 256
 #define DAEMON_BLOBS_MAX 64

@@ -1,5 +1,8 @@
 #include "common/buffer.h"
 
+#include <stdarg.h>
+#include <stdio.h>
+
 #include "common/heap.h"
 
 void buffer_reserve(struct buffer *buffer, size_t capacity)
@@ -22,6 +25,19 @@ void buffer_append(struct buffer *buffer, const void *data, size_t length)
     struct writer writer = buffer_extend(buffer, length);
 
     write_bytes(&writer, data, length);
+}
+
+void buffer_format(struct buffer *buffer, const char *format, ...)
+{
+    va_list arguments;
+    char *text;
+
+    va_start(arguments, format);
+    int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    INVARIANT(length >= 0);
+    buffer_append(buffer, text, (size_t)length);
+    free(text);
 }
 
 void buffer_free(struct buffer *buffer)

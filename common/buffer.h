@@ -14,4 +14,6 @@ void buffer_reserve(struct buffer *buffer, size_t capacity);
 /* Lengthens the buffer by `length` bytes, and gives a writer to fill them with. */
 struct writer buffer_extend(struct buffer *buffer, size_t length);
 void buffer_append(struct buffer *buffer, const void *data, size_t length);
+/* Appends the text, without its terminator. */
+PRINTF_LIKE(2, 3) void buffer_format(struct buffer *buffer, const char *format, ...);
 void buffer_free(struct buffer *buffer);

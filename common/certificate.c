@@ -1,7 +1,5 @@
 #include "common/certificate.h"
 
-#include <time.h>
-
 #include "common/text.h"
 
 #define CERTIFICATE_VERSION 1
@@ -54,13 +52,8 @@ void certificate_sign(struct certificate *certificate, const struct identity *cl
 static int refuse_time(const struct certificate *certificate, const char *problem, uint64_t seconds,
                        const char *cure, struct error *error)
 {
-    time_t time = (time_t)MIN(seconds, UINT64_C(1) << 37); /* within what gmtime can show */
-    struct tm utc;
-    char date[32];
-
-    strftime(date, sizeof(date), "%F %T UTC", gmtime_r(&time, &utc));
     return FAIL(error, -EKEYEXPIRED, "the certificate of '%s' %s %s: %s", certificate->name,
-                problem, date, cure);
+                problem, text_from_date(seconds).text, cure);
 }
 
 int certificate_check(const struct certificate *certificate,
@@ -80,8 +73,22 @@ int certificate_check(const struct certificate *certificate,
                            "check both sides' clocks", error);
     if (wall / SECOND >= certificate->not_after)
         return refuse_time(certificate, "expired at", certificate->not_after,
-                           "make a new one with `meshctl issue`", error);
+                           "extend it with `meshctl renew`, or make a new one with `meshctl issue`",
+                           error);
     return 0;
+}
+
+int certificate_check_successor(const struct certificate *present, const struct certificate *next,
+                                const uint8_t cluster_key[PUBLIC_KEY_SIZE], uint64_t wall,
+                                struct error *error)
+{
+    if (memcmp(present->public_key, next->public_key, PUBLIC_KEY_SIZE) != 0 ||
+        strcmp(present->name, next->name) != 0 || present->role != next->role)
+        return FAIL(error, -EINVAL,
+                    "the new certificate of '%s' has another key, name or role, which takes a "
+                    "restart: `meshctl renew` keeps them",
+                    present->name);
+    return certificate_check(next, cluster_key, wall, error);
 }
 
 void certificate_write(struct writer *writer, const struct certificate *certificate)

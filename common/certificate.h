@@ -1,6 +1,8 @@
 /* Certificates: the cluster key's word that a public key has a name and a role. Any thread. */
 #pragma once
 
+#include <linux/limits.h>
+
 #include "common/bounds.h"
 #include "common/cursor.h"
 #include "common/failure.h"
@@ -30,6 +32,7 @@ struct credentials {
     struct certificate certificate;
     /* Nodes alone have this key, all the same one. Daemons' keys rest in the store sealed to it. */
     struct identity vault;
+    char path[PATH_MAX]; /* absolute, or empty if they came from no file */
 };
 
 const char *role_name(enum role role);
@@ -45,6 +48,11 @@ void certificate_sign(struct certificate *certificate, const struct identity *cl
 int certificate_check(const struct certificate *certificate,
                       const uint8_t cluster_key[PUBLIC_KEY_SIZE], uint64_t wall,
                       struct error *error);
+
+/* The same, and fails with -EINVAL unless only its dates differ from those of `present`. */
+int certificate_check_successor(const struct certificate *present, const struct certificate *next,
+                                const uint8_t cluster_key[PUBLIC_KEY_SIZE], uint64_t wall,
+                                struct error *error);
 
 void certificate_write(struct writer *writer, const struct certificate *certificate);
 /* Marks the reader failed if the bytes are not a certificate. */

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "common/config_secret.h"
 #include "common/config_spelling.h"
 #include "common/file.h"
 
@@ -200,13 +201,19 @@ static int parse(const char *path, const struct config_key *file, const struct b
 int config_load(const char *path, const struct config_key *file, void *target, struct error *error)
 {
     struct buffer content = {0};
+    struct buffer masked = {0};
     struct toml_value root = {0};
     struct config_item item = {.path = path, .key = file, .value = &root, .error = error};
     int result = file_read(path, CONFIG_SIZE_MAX, &content, error);
 
     if (result < 0)
         return result;
-    result = parse(path, file, &content, &root, error);
+    if (file->secret)
+        secret_mask(&content, &masked);
+    result = parse(path, file, masked.length ? &masked : &content, &root, error);
+    if (file->secret)
+        secret_unmask(&content, &root);
+    buffer_free(&masked);
     if (result == 0)
         result = config_table(&item, target);
     if (result == 0 && file->check)

@@ -20,3 +20,16 @@ struct counters {
     COUNTERS(X)
 #undef X
 };
+
+static inline void counters_add(struct counters *total, const struct counters *more)
+{
+#define X(name, help) total->name += more->name;
+    COUNTERS(X)
+#undef X
+}
+
+/* The rest of a name that starts with "drop_", or else NULL. */
+static inline const char *counter_drop_reason(const char *name)
+{
+    return strncmp(name, "drop_", strlen("drop_")) == 0 ? name + strlen("drop_") : NULL;
+}

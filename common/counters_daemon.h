@@ -14,10 +14,10 @@
     X(drop_oversized_event, "Batches refused because an event was over the limit")              \
     X(drop_foreign_migration, "Migration messages from a peer that has no part in that move")   \
     X(migrations_initiated, "Moves that this node was the source of")                           \
-    X(migrations_completed, "Those that ended on their target")                                 \
-    X(migrations_failed, "Those that did not")                                                  \
+    X(migrations_completed, "Moves from this node that ended on their target")                  \
+    X(migrations_failed, "Moves from this node that did not end on their target")               \
     X(migrations_accepted, "Moves that this node accepted as their target")                     \
-    X(migrations_rejected, "Moves that it rejected")                                            \
+    X(migrations_rejected, "Moves that this node rejected as their target")                     \
     X(checkpoints_taken, "Checkpoints announced")                                               \
     X(checkpoints_failed, "Periodic checkpoints that could not be taken")                       \
     X(syncs, "Snapshots, whole or of changes, sent to standbys and journals")                   \

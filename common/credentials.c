@@ -2,13 +2,17 @@
 
 #include <sodium.h>
 #include <stdio.h>
-#include <time.h>
+#include <unistd.h>
 
 #include "common/config.h"
 #include "common/text.h"
 
 #define FILE_VERSION 1
 #define SECRET_MODE 0600
+
+#define RENEWAL_WINDOW (3600 * SECOND) /* before the expiry */
+#define RENEWAL_WAIT_SHORTEST (SECOND / 2)
+#define RENEWAL_WAIT_EXPIRED (10 * SECOND) /* at most */
 
 struct key_file {
     uint64_t version;
@@ -66,6 +70,17 @@ static const struct config_key cluster_keys[] = {
     {0},
 };
 
+/* Links stay as they are, since changing one is a usual way to replace a secret. */
+static void remember_path(struct credentials *credentials, const char *path)
+{
+    char *folder = path[0] == '/' ? NULL : getcwd(NULL, 0);
+    struct error ignored;
+
+    if (file_path(credentials->path, &ignored, "%s%s%s", folder ?: "", folder ? "/" : "", path) < 0)
+        TEXT_COPY(credentials->path, path);
+    free(folder);
+}
+
 int credentials_load(const char *path, struct credentials *credentials, struct error *error)
 {
     static const struct config_key format = {.help = "a credentials file from `meshctl issue`",
@@ -77,6 +92,7 @@ int credentials_load(const char *path, struct credentials *credentials, struct e
     if (result < 0)
         goto out;
     identity_setup();
+    remember_path(credentials, path);
     identity_from_seed(&credentials->identity, file.seed);
     memcpy(credentials->cluster_key, file.cluster_key, PUBLIC_KEY_SIZE);
     credentials->certificate = file.certificate;
@@ -103,26 +119,23 @@ int credentials_save(const char *path, const struct credentials *credentials,
                      enum file_existing existing, struct error *error)
 {
     const struct certificate *certificate = &credentials->certificate;
-    time_t expiry = (time_t)MIN(certificate->not_after, UINT64_C(1) << 37); /* gmtime's range */
     char cluster_hex[2 * PUBLIC_KEY_SIZE + 1];
     char seed_hex[2 * SEED_SIZE + 1];
     char certificate_hex[2 * CERTIFICATE_WIRE_MAX + 1];
-    char date[32];
     char text[1024];
-    struct tm utc;
     WRITER_ON_STACK(wire, CERTIFICATE_WIRE_MAX);
 
     certificate_write(&wire, certificate);
     text_from_bytes(certificate_hex, wire.start, wire.length);
     text_from_bytes(cluster_hex, credentials->cluster_key, PUBLIC_KEY_SIZE);
     text_from_bytes(seed_hex, credentials->identity.secret_key, SEED_SIZE);
-    strftime(date, sizeof(date), "%F %T UTC", gmtime_r(&expiry, &utc));
     snprintf(text, sizeof(text),
              "# Meshplane credentials. Keep this file secret.\n"
              "# Name: %s. Role: %s. Expires: %s.\n"
              "version = %d\ncluster_public_key = \"%s\"\nseed = \"%s\"\ncertificate = \"%s\"\n",
-             certificate->name, role_name(certificate->role), date, FILE_VERSION, cluster_hex,
-             seed_hex, certificate_hex);
+             certificate->name, role_name(certificate->role),
+             text_from_date(certificate->not_after).text, FILE_VERSION, cluster_hex, seed_hex,
+             certificate_hex);
     if (certificate->role == ROLE_NODE) {
         text_from_bytes(seed_hex, credentials->vault.secret_key, SEED_SIZE);
         snprintf(text + strlen(text), sizeof(text) - strlen(text), "vault_seed = \"%s\"\n",
@@ -137,6 +150,32 @@ int credentials_save(const char *path, const struct credentials *credentials,
 void credentials_wipe(struct credentials *credentials)
 {
     sodium_memzero(credentials, sizeof(*credentials));
+}
+
+bool renewal_is_due(struct renewal *renewal, const struct credentials *credentials, uint64_t wall)
+{
+    uint64_t expiry = MIN(credentials->certificate.not_after, UINT64_MAX / SECOND) * SECOND;
+
+    if (LIKELY(wall + RENEWAL_WINDOW < expiry) || wall < renewal->next_look ||
+        !credentials->path[0])
+        return false;
+    uint64_t wait =
+        wall < expiry ? (expiry - wall) / 4 : MIN((wall - expiry) / 4, RENEWAL_WAIT_EXPIRED);
+    renewal->next_look = wall + MAX(wait, RENEWAL_WAIT_SHORTEST);
+    return true;
+}
+
+int credentials_adopt(struct credentials *credentials, const struct credentials *read,
+                      uint64_t wall, struct error *error)
+{
+    if (memcmp(credentials->certificate.signature, read->certificate.signature, SIGNATURE_SIZE) ==
+        0)
+        return 0;
+    if (certificate_check_successor(&credentials->certificate, &read->certificate,
+                                    credentials->cluster_key, wall, error) < 0)
+        return error->code;
+    credentials->certificate = read->certificate;
+    return 1;
 }
 
 void credentials_issue(struct credentials *credentials, const struct identity *cluster)

@@ -13,6 +13,17 @@ int credentials_save(const char *path, const struct credentials *credentials,
                      enum file_existing existing, struct error *error);
 void credentials_wipe(struct credentials *credentials);
 
+/* When a process looks for a renewed certificate: ever more often in the last hour of its own. */
+struct renewal {
+    uint64_t next_look;
+};
+
+bool renewal_is_due(struct renewal *renewal, const struct credentials *credentials, uint64_t wall);
+/* Takes the certificate that has been read. Gives 1 if that renews the present one, and 0 if it is
+ * it. */
+int credentials_adopt(struct credentials *credentials, const struct credentials *read,
+                      uint64_t wall, struct error *error);
+
 /* Makes a new key, and fills in the rest of a certificate that has its name, role and dates. */
 void credentials_issue(struct credentials *credentials, const struct identity *cluster);
 

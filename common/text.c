@@ -3,6 +3,7 @@
 #include <sodium.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
 #define DIGITS "0123456789"
 #define ALPHANUMERIC DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
@@ -95,4 +96,14 @@ bool text_to_id(const char *text, uint64_t *id)
         return false;
     *id = strtoull(text, NULL, 16);
     return true;
+}
+
+struct date_text text_from_date(uint64_t seconds)
+{
+    time_t time = (time_t)MIN(seconds, UINT64_C(1) << 37); /* within what gmtime can show */
+    struct date_text date;
+    struct tm utc;
+
+    strftime(date.text, sizeof(date.text), "%F %T UTC", gmtime_r(&time, &utc));
+    return date;
 }

@@ -28,3 +28,9 @@ struct id_text {
 };
 struct id_text text_from_id(uint64_t id);
 bool text_to_id(const char *text, uint64_t *id);
+
+/* Seconds since 1970, as "2030-01-31 12:00:00 UTC". */
+struct date_text {
+    char text[32];
+};
+struct date_text text_from_date(uint64_t seconds);

@@ -103,7 +103,6 @@ void convert(toml::node &from, toml_value &to, const Lines &lines, unsigned dept
     } else if (auto *string = from.as_string()) {
         to.type = TOML_STRING;
         to.string = copy_string(string->get(), to.line);
-        explicit_bzero(string->get().data(), string->get().size());
     } else if (auto *integer = from.as_integer()) {
         to.type = TOML_INTEGER;
         to.integer = integer->get();

@@ -18,6 +18,7 @@
 #include "control/journal/journal.h"
 #include "control/lifecycle/lifecycle.h"
 #include "control/meshos/meshos.h"
+#include "control/metrics/metrics.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
@@ -83,6 +84,8 @@ static void on_opened(void *owner, struct session *session)
         order->terms = session->terms;
         control_order(control, order);
     }
+    log_debug("opened a session with %s '%s' at %s", role_name(session->terms.peer.role),
+              session->terms.peer.name, address_format(session->terms.path.remote).text);
     calls_opened(&control->calls, session);
     if (user)
         user->opened(user, session);
@@ -100,6 +103,7 @@ static void on_ended(void *owner, struct session *session)
         order->route.session = session->terms.local_id;
         control_order(control, order);
     }
+    log_debug("a session has ended: %s", session->reason.text);
     if (user)
         user->ended(user, session);
     calls_ended(&control->calls, session);
@@ -195,6 +199,8 @@ struct control *control_create(const struct control_config *config,
     control->config = config;
     control->driver = *driver;
     control->node_id = identity_node_id(config->credentials->identity.public_key);
+    control->started_wall = time.wall;
+    control->collector = collector_create(control);
     control->endpoint = (struct endpoint){
         .credentials = config->credentials,
         .options = config->transport,
@@ -247,6 +253,7 @@ void control_destroy(struct control *control)
     control->stopping = true;
     calls_forget_all(&control->calls);
     jobs_free(control);
+    collector_destroy(control->collector);
     meshos_destroy(control->meshos);
     uploads_expire(control, true);
     sweeper_destroy(control->sweeper);

@@ -7,6 +7,7 @@
 #include "common/timers.h"
 #include "control/cluster/directory.h"
 #include "control/lifecycle/thread.h"
+#include "control/metrics/sheet.h"
 #include "control/store/server.h"
 #include "dataplane/daemon/kind.h"
 #include "dataplane/orders.h"
@@ -37,7 +38,11 @@ struct control_config {
     const struct ingest_options *ingests;
     unsigned ingest_count;
     const struct declarations *declarations; /* of aggregators. May be NULL */
+    uint64_t listed_daemons;                 /* that have metrics of their own */
+    const char *metrics_address;             /* or NULL */
 };
+
+#define MOVE_REASONS 5
 
 struct control;
 struct store_watcher;
@@ -52,6 +57,8 @@ struct control_driver {
     struct thread_driver threads; /* only if the node has lifecycle kinds */
     /* How many bytes this node could still allocate. May be NULL. */
     uint64_t (*free_memory)(void *driver);
+    /* Adds the metrics that only the driver knows. May be NULL. */
+    void (*measure)(void *driver, struct sheet *sheet);
     /* The node has joined the cluster, for the first time. */
     void (*ready)(void *driver);
     /* The node cannot go on. */
@@ -71,7 +78,11 @@ struct control {
     const struct control_config *config;
     struct control_driver driver;
     uint64_t node_id;
+    uint64_t started_wall;
     struct counters counters;
+    struct histograms histograms;
+    uint64_t moves_by_reason[MOVE_REASONS];
+    struct collector *collector;
     struct endpoint endpoint;
     struct calls calls;
     struct timers timers;

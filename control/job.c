@@ -235,14 +235,15 @@ void job_relay_to_owner(struct job *job, const char *method)
                    json_incref(job->arguments), NEVER, on_relayed, job);
 }
 
-bool job_pass_on(struct job *job, const char *method)
+bool job_pass_on_within(struct job *job, const char *method, uint64_t timeout)
 {
     if (!json_object_get(job->arguments, "node"))
         return false;
     const struct node_record *node = job_node(job, "node");
     if (node) {
         json_object_del(job->arguments, "node");
-        peers_call(job->control, node, method, json_incref(job->arguments), NEVER, on_relayed, job);
+        peers_call(job->control, node, method, json_incref(job->arguments), timeout, on_relayed,
+                   job);
     }
     return true;
 }

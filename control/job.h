@@ -77,7 +77,13 @@ void job_relay(struct job *job, const struct node_record *node, const char *meth
 /* The same, with its own arguments, to the node of the daemon that they name. It may take long. */
 void job_relay_to_owner(struct job *job, const char *method);
 /* If the arguments name another "node", relays the call there, and says so. */
-bool job_pass_on(struct job *job, const char *method);
+bool job_pass_on_within(struct job *job, const char *method, uint64_t timeout);
+
+static inline bool job_pass_on(struct job *job, const char *method)
+{
+    return job_pass_on_within(job, method, NEVER);
+}
+
 /* Runs `work` on a thread that may block, where it may touch only `state`. Its error fails the job.
  */
 void job_offload(struct job *job, job_step *work, job_step *next);

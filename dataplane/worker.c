@@ -31,6 +31,7 @@ struct worker {
     uint64_t worked_at;
     bool has_reported;
 
+    _Alignas(64) _Atomic uint64_t turns;
     _Alignas(64) struct mailbox orders;
     _Alignas(64) struct mailbox reports;
 };
@@ -188,7 +189,8 @@ static int run(void *argument)
     host_init(&worker->host);
     if (all->config.daemons->contain_crashes)
         guard_enable();
-    while (!atomic_load_explicit(&all->stopping, memory_order_acquire)) {
+    for (uint64_t turns = 1; !atomic_load_explicit(&all->stopping, memory_order_acquire); turns++) {
+        atomic_store_explicit(&worker->turns, turns, memory_order_relaxed);
         if (turn(worker, &due))
             worker->worked_at = worker->host.time.now;
         else
@@ -253,6 +255,11 @@ void workers_send(struct workers *all, struct order *order)
     INVARIANT(worker < all->config.count);
     mailbox_put(&all->items[worker].orders, order);
     net_wake(all->config.net, worker);
+}
+
+uint64_t workers_turns(const struct workers *all, unsigned worker)
+{
+    return atomic_load_explicit(&all->items[worker].turns, memory_order_relaxed);
 }
 
 bool workers_take_packets(const struct workers *all)

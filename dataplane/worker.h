@@ -31,6 +31,8 @@ void workers_stop(struct workers *workers);
 
 /* Orders are never dropped, and keep their order. Each comes back through workers_receive(). */
 void workers_send(struct workers *workers, struct order *order);
+/* It grows with each turn of that worker's loop, idle or not. */
+uint64_t workers_turns(const struct workers *workers, unsigned worker);
 /* Whether worker 0 has room for another of the control core's packets. */
 bool workers_take_packets(const struct workers *workers);
 struct order *workers_receive(struct workers *workers);

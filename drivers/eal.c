@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "common/log.h"
 #include "common/text.h"
 #include "drivers/eal_cpus.h"
 #include "drivers/memif.h"
@@ -36,7 +37,14 @@ static ssize_t write_log(void *cookie, const char *text, size_t length)
     /* An unused size of hugepage is reported on most machines, and is seldom the reason. */
     if (!complaint[0] && !strstr(line, "kB hugepages reported"))
         TEXT_COPY(complaint, line);
-    return write(STDERR_FILENO, text, length);
+    if (!log_is_json())
+        return write(STDERR_FILENO, text, length);
+    /* DPDK's own threshold has let this line through. */
+    log_always(rte_log_cur_msg_loglevel() <= (int)RTE_LOG_ERR       ? LOG_LEVEL_ERROR
+               : rte_log_cur_msg_loglevel() == (int)RTE_LOG_WARNING ? LOG_LEVEL_WARNING
+                                                                    : LOG_LEVEL_INFO,
+               line);
+    return (ssize_t)length;
 }
 
 /* The value of argv[i] if it is `option`, in any of the forms that getopt takes. */

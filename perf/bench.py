@@ -6,7 +6,9 @@ import sys
 from collections.abc import Callable
 
 from rig import BenchError, Result
-from scenarios import engine, failover, latency, loss, micro, migrate, nats, rates, scale, testpmd
+from scenarios import (
+    abuse, engine, failover, latency, loss, micro, migrate, nats, rates, scale, testpmd,
+)
 
 SCENARIOS: dict[str, Callable[[], Result]] = {
     "events": rates.run_events,
@@ -17,6 +19,7 @@ SCENARIOS: dict[str, Callable[[], Result]] = {
     "scale": scale.run,
     "loss": loss.run,
     "testpmd": testpmd.run,
+    "abuse": abuse.run,
     "migrate": migrate.run,
     "failover": failover.run,
     "engine": engine.run,

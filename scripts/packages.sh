@@ -8,10 +8,11 @@ declare -A groups=(
              libxxhash-dev libb2-dev libjemalloc-dev libuv1-dev libjansson-dev libtomlplusplus-dev
              libsqlite3-dev libzstd-dev libcurl4-openssl-dev libpcap-dev libcunit1-dev libbenchmark-dev
              libonnx-dev libprotobuf-c-dev protobuf-c-compiler libopenblas-pthread-dev
-             libnats-dev"
+             libnats-dev libmicrohttpd-dev"
     [test]="python3-pytest python3-pytest-xdist python3-dissononce python3-xxhash python3-nacl
             python3-cryptography tshark nftables iproute2 iputils-ping ethtool util-linux
-            etcd-server openssl python3-onnx libonnx-testdata"
+            etcd-server openssl python3-onnx libonnx-testdata dpdk prometheus
+            python3-prometheus-client"
     [bench]="dpdk-dev nats-server gnuplot-nox"
     [lint]="clang-format clang-tidy shellcheck flake8 mypy"
 )
@@ -50,26 +51,29 @@ if ((EUID != 0)); then
     apt=(sudo "${apt[@]}")
 fi
 
-# Debian enables and starts a service with etcd, and the tests want only the program.
-retire_etcd_service() {
-    [[ -x /etc/init.d/etcd ]] || return 0
-    $etcd_was_running || "${as_root[@]}" invoke-rc.d --quiet etcd stop
-    $etcd_was_enabled || "${as_root[@]}" update-rc.d etcd disable
-}
-
-# The same goes for nats-server, which has only a systemd unit.
-retire_services() {
-    [[ " ${missing[*]} " != *" etcd-server "* ]] || retire_etcd_service
-    if [[ " ${missing[*]} " == *" nats-server "* && -d /run/systemd/system ]]; then
-        "${as_root[@]}" systemctl --quiet disable --now nats-server || true
+# Debian enables and starts a service with each of these, and only the program is wanted. One that
+# the machine already runs or enables, from another source, is left as it is.
+declare -A services=([etcd-server]=etcd [nats-server]=nats-server [prometheus]=prometheus)
+unwanted=()
+for package in "${missing[@]}"; do
+    service=${services[$package]:-}
+    if [[ -n $service ]] && ! systemctl --quiet is-active "$service" 2>/dev/null &&
+        ! systemctl --quiet is-enabled "$service" 2>/dev/null; then
+        unwanted+=("$service")
     fi
+done
+
+retire_services() {
+    for service in "${unwanted[@]}"; do
+        if [[ -d /run/systemd/system ]]; then
+            "${as_root[@]}" systemctl --quiet disable --now "$service" || true
+        elif [[ -x /etc/init.d/$service ]]; then
+            "${as_root[@]}" invoke-rc.d --quiet "$service" stop || true
+            "${as_root[@]}" update-rc.d "$service" disable
+        fi
+    done
 }
 
-if [[ " ${missing[*]} " == *" etcd-server "* ]]; then
-    etcd_was_running=false etcd_was_enabled=false
-    systemctl --quiet is-active etcd 2>/dev/null && etcd_was_running=true
-    systemctl --quiet is-enabled etcd 2>/dev/null && etcd_was_enabled=true
-fi
 trap retire_services EXIT # also when another package fails to install
 echo "run: installing ${missing[*]}"
 # One broken source fails the update, and the packages may well come from another.

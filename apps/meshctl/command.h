@@ -56,7 +56,8 @@ extern const struct command *const commands[];
 /* The flags that every command takes. */
 extern const struct parameter common_parameters[];
 
-extern const struct command init_command, issue_command;
+extern const struct command init_command, issue_command, renew_command;
+extern const struct command top_command, log_command;
 extern const struct command dev_up_command, dev_kill_command, dev_start_command, dev_down_command;
 extern const struct command spawn_command, stop_command, migrate_command;
 extern const struct command connect_command, disconnect_command;

@@ -26,7 +26,9 @@ const struct command *const commands[] = {
     &migrations_command,
     &explain_command,
     &nodes_command,
+    &top_command,
     &stats_command,
+    &log_command,
     &status_command,
     &drain_command,
     &maintenance_enter_command,
@@ -66,6 +68,7 @@ const struct command *const commands[] = {
     &store_import_command,
     &init_command,
     &issue_command,
+    &renew_command,
     &revoke_command,
     NULL,
 };

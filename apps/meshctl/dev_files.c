@@ -1,5 +1,4 @@
 /* Writes a development cluster's files. See dev.h. */
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -25,37 +24,26 @@ struct draft {
     struct error *error;
 };
 
-static PRINTF_LIKE(2, 3) void add(struct draft *draft, const char *format, ...)
-{
-    va_list arguments;
-    char *text;
-
-    va_start(arguments, format);
-    int length = vasprintf(&text, format, arguments);
-    va_end(arguments);
-    INVARIANT(length >= 0);
-    buffer_append(&draft->text, text, (size_t)length);
-    free(text);
-}
+#define ADD(draft, ...) buffer_format(&(draft)->text, __VA_ARGS__)
 
 static void add_quoted(struct draft *draft, const char *text)
 {
-    add(draft, "\"");
+    ADD(draft, "\"");
     for (const unsigned char *at = (const unsigned char *)text; *at; at++)
-        add(draft, *at < ' ' || *at == 0x7f || *at == '"' || *at == '\\' ? "\\u%04x" : "%c", *at);
-    add(draft, "\"");
+        ADD(draft, *at < ' ' || *at == 0x7f || *at == '"' || *at == '\\' ? "\\u%04x" : "%c", *at);
+    ADD(draft, "\"");
 }
 
 static void add_plugins(struct draft *draft, bool examples)
 {
-    add(draft, "plugins = [");
+    ADD(draft, "plugins = [");
     if (examples)
         add_quoted(draft, draft->example_kinds);
     for (unsigned i = 0; i < draft->shape->plugin_count; i++) {
-        add(draft, "%s", examples || i > 0 ? ", " : "");
+        ADD(draft, "%s", examples || i > 0 ? ", " : "");
         add_quoted(draft, draft->shape->plugins[i]);
     }
-    add(draft, "]\n");
+    ADD(draft, "]\n");
 }
 
 /* Node 0 stands for the cluster's own folder. */
@@ -89,37 +77,37 @@ static unsigned etcd_port(const struct draft *draft, unsigned member)
 
 static void add_store(struct draft *draft, unsigned node)
 {
-    add(draft, "\n[store]\n");
+    ADD(draft, "\n[store]\n");
     if (draft->shape->etcd_members) {
         for (unsigned member = 1; member <= draft->shape->etcd_members; member++)
-            add(draft, "%s\"http://127.0.0.1:%u\"", member == 1 ? "etcd = [" : ", ",
+            ADD(draft, "%s\"http://127.0.0.1:%u\"", member == 1 ? "etcd = [" : ", ",
                 etcd_port(draft, member));
-        add(draft, "]\n");
+        ADD(draft, "]\n");
     } else if (node == 1) {
-        add(draft, "path = \"store.db\"\n");
+        ADD(draft, "path = \"store.db\"\n");
     } else {
-        add(draft, "seeds = [\"127.0.0.1:%u\"]\n", socket_port(draft, 1));
+        ADD(draft, "seeds = [\"127.0.0.1:%u\"]\n", socket_port(draft, 1));
     }
 }
 
 static int write_node_config(struct draft *draft, unsigned node)
 {
-    add(draft, "# Made by `meshctl dev up`. Changes take effect when the node next starts.\n"
+    ADD(draft, "# Made by `meshctl dev up`. Changes take effect when the node next starts.\n"
                "credentials = \"node.key\"\n");
     add_plugins(draft, true);
     add_store(draft, node);
     if (draft->shape->heartbeat_ms)
-        add(draft, "\n[cluster]\nheartbeat_ms = %u\n", draft->shape->heartbeat_ms);
+        ADD(draft, "\n[cluster]\nheartbeat_ms = %u\n", draft->shape->heartbeat_ms);
     for (unsigned peer = 1; peer <= draft->shape->nodes; peer++) {
         unsigned low = MIN(node, peer);
         unsigned high = MAX(node, peer);
         if (has_memif(draft, node, peer))
-            add(draft,
+            ADD(draft,
                 "\n[[port]]\ndevice = \"net_memif%u\"\naddress = \"198.18.%u%u.%u:7400\"\n"
                 "mtu = 9000\nnetwork = \"n%u-n%u\"\n",
                 peer, low, high, node, low, high);
     }
-    add(draft, "\n[[port]]\naddress = \"127.0.0.1:%u\"\nmtu = 9000\n", socket_port(draft, node));
+    ADD(draft, "\n[[port]]\naddress = \"127.0.0.1:%u\"\nmtu = 9000\n", socket_port(draft, node));
     return save(draft, node, "node.toml");
 }
 
@@ -133,19 +121,19 @@ static unsigned memory_mib(const struct dev_shape *shape)
 
 static int write_eal_arguments(struct draft *draft, unsigned node)
 {
-    add(draft, "--lcores\n");
+    ADD(draft, "--lcores\n");
     for (unsigned lcore = 0; lcore <= draft->shape->workers; lcore++) {
-        add(draft, "%s%u@(", lcore ? "," : "", lcore);
+        ADD(draft, "%s%u@(", lcore ? "," : "", lcore);
         dev_allowed_cpus(&draft->text);
-        add(draft, ")");
+        ADD(draft, ")");
     }
-    add(draft, "\n--no-huge\n-m\n%u\n--no-pci\n--no-shconf\n--no-telemetry\n",
+    ADD(draft, "\n--no-huge\n-m\n%u\n--no-pci\n--no-shconf\n--no-telemetry\n",
         memory_mib(draft->shape));
-    add(draft, "--file-prefix\nmeshplane-%016" PRIx64 "\n", random_id());
+    ADD(draft, "--file-prefix\nmeshplane-%016" PRIx64 "\n", random_id());
     /* The memif driver refuses a relative path, so this one only looks absolute. */
     for (unsigned peer = 1; peer <= draft->shape->nodes; peer++)
         if (has_memif(draft, node, peer))
-            add(draft,
+            ADD(draft,
                 "--vdev\nnet_memif%u,role=%s,id=0,socket=/proc/self/cwd/n%u/n%u.memif,"
                 "socket-abstract=no,bsize=16384,rsize=8\n",
                 peer, node < peer ? "server" : "client", MIN(node, peer), MAX(node, peer));
@@ -158,17 +146,17 @@ static int write_etcd_arguments(struct draft *draft, unsigned member, uint64_t t
     char name[32];
 
     /* Data remembers its peers' ports, so a start that is tried again on others needs its own. */
-    add(draft, "--name=e%u\n--data-dir=e%u/data-%u\n--logger=zap\n", member, member, port);
-    add(draft, "--listen-client-urls=http://127.0.0.1:%u\n", port);
-    add(draft, "--advertise-client-urls=http://127.0.0.1:%u\n", port);
-    add(draft, "--listen-peer-urls=http://127.0.0.1:%u\n", port + 1);
-    add(draft, "--initial-advertise-peer-urls=http://127.0.0.1:%u\n", port + 1);
+    ADD(draft, "--name=e%u\n--data-dir=e%u/data-%u\n--logger=zap\n", member, member, port);
+    ADD(draft, "--listen-client-urls=http://127.0.0.1:%u\n", port);
+    ADD(draft, "--advertise-client-urls=http://127.0.0.1:%u\n", port);
+    ADD(draft, "--listen-peer-urls=http://127.0.0.1:%u\n", port + 1);
+    ADD(draft, "--initial-advertise-peer-urls=http://127.0.0.1:%u\n", port + 1);
     for (unsigned peer = 1; peer <= draft->shape->etcd_members; peer++)
-        add(draft, "%se%u=http://127.0.0.1:%u", peer == 1 ? "--initial-cluster=" : ",", peer,
+        ADD(draft, "%se%u=http://127.0.0.1:%u", peer == 1 ? "--initial-cluster=" : ",", peer,
             etcd_port(draft, peer) + 1);
-    add(draft, "\n--initial-cluster-token=meshplane-%016" PRIx64 "\n", token);
+    ADD(draft, "\n--initial-cluster-token=meshplane-%016" PRIx64 "\n", token);
     /* With a pre-vote, a member that was only starved of CPU does not unseat the leader. */
-    add(draft, "--heartbeat-interval=50\n--election-timeout=500\n--pre-vote\n"
+    ADD(draft, "--heartbeat-interval=50\n--election-timeout=500\n--pre-vote\n"
                "--auto-compaction-retention=1h\n");
     snprintf(name, sizeof(name), "e%u/etcd.args", member);
     return save(draft, 0, name);
@@ -191,10 +179,10 @@ static int write_etcd(struct draft *draft)
 
 static int write_client_config(struct draft *draft)
 {
-    add(draft, "# Made by `meshctl dev up`.\ncredentials = \"operator.key\"\nseeds = [");
+    ADD(draft, "# Made by `meshctl dev up`.\ncredentials = \"operator.key\"\nseeds = [");
     for (unsigned node = 1; node <= draft->shape->nodes; node++)
-        add(draft, "%s\"127.0.0.1:%u\"", node > 1 ? ", " : "", socket_port(draft, node));
-    add(draft, "]\n");
+        ADD(draft, "%s\"127.0.0.1:%u\"", node > 1 ? ", " : "", socket_port(draft, node));
+    ADD(draft, "]\n");
     return save(draft, 0, "client.toml");
 }
 
@@ -202,12 +190,12 @@ static int write_shape(struct draft *draft)
 {
     const struct dev_shape *shape = draft->shape;
 
-    add(draft,
+    ADD(draft,
         "# What `meshctl dev up` made. To change a node, edit its node.toml or eal.args.\n"
         "nodes = %u\nworkers = %u\nlink = \"%s\"\netcd_members = %u\n",
         shape->nodes, shape->workers, dev_link_names[shape->link], shape->etcd_members);
     if (shape->heartbeat_ms)
-        add(draft, "heartbeat_ms = %u\n", shape->heartbeat_ms);
+        ADD(draft, "heartbeat_ms = %u\n", shape->heartbeat_ms);
     add_plugins(draft, false);
     return save(draft, 0, "dev.toml");
 }

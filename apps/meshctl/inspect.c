@@ -38,6 +38,7 @@ static void print_stats(const struct cli *cli, json_t *stats)
     json_t *count;
 
     json_object_set(shown, "node", json_object_get(stats, "node"));
+    json_object_set(shown, "metrics_addr", json_object_get(stats, "metrics_addr"));
     json_object_foreach(json_object_get(stats, "counters"), name, count)
         if (json_number_value(count) != 0 || argument_given(cli, "--all"))
             json_object_set(shown, name, count);

@@ -59,7 +59,7 @@ static const struct config_key port_keys[] = {
 };
 
 /* It is announced to nobody, so it may be 0.0.0.0. */
-static int read_ingest_address(const struct config_item *item, void *field)
+static int read_listening_address(const struct config_item *item, void *field)
 {
     const char *text = item->value->string;
     uint64_t port;
@@ -67,16 +67,37 @@ static int read_ingest_address(const struct config_item *item, void *field)
     if (!text || strncmp(text, "0.0.0.0:", strlen("0.0.0.0:")) != 0)
         return config_address(item, field);
     if (!text_to_u64(text + strlen("0.0.0.0:"), &port) || port == 0 || port > UINT16_MAX)
-        return config_fail(item, "a UDP port is from 1 to 65535");
+        return config_fail(item, "a port is from 1 to 65535");
     *(struct address *)field = (struct address){.port = (uint16_t)port};
     return 0;
 }
 
 static const struct config_key ingest_keys[] = {
-    {"address", read_ingest_address, "the IP address and UDP port that datagrams come to",
+    {"address", read_listening_address, "the IP address and UDP port that datagrams come to",
      CONFIG_FIELD(struct ingest_options, address), .required = true},
     {"daemon", config_name, "the daemon that gets each as an event",
      CONFIG_FIELD(struct ingest_options, daemon), .required = true},
+    {0},
+};
+
+/* Its port may be 0, for any that is free. */
+static int read_web_address(const struct config_item *item, void *field)
+{
+    struct error ignored;
+
+    CONTAINER_OF(field, struct web_options, address)->has_address = true;
+    if (address_parse_local(item->value->string ?: "", field, &ignored) == 0)
+        return 0;
+    return read_listening_address(item, field);
+}
+
+#define WEB(member) CONFIG_FIELD(struct web_options, member)
+
+static const struct config_key web_keys[] = {
+    {"enabled", config_boolean, "whether it is served", WEB(enabled), .fallback = true},
+    {"address", read_web_address, "the IP address and TCP port to listen on", WEB(address)},
+    {"max_daemons", config_number, "the daemons that have metrics of their own", WEB(max_daemons),
+     .fallback = 1000, .max = 10000},
     {0},
 };
 
@@ -133,13 +154,7 @@ static int check_store(const struct config_item *item, void *field)
 }
 
 static const char *const idle_names[] = {"adaptive", "spin", NULL};
-static const char *const level_names[] = {
-    [LOG_LEVEL_DEBUG] = "debug",
-    [LOG_LEVEL_INFO] = "info",
-    [LOG_LEVEL_WARNING] = "warning",
-    [LOG_LEVEL_ERROR] = "error",
-    NULL,
-};
+static const char *const format_names[] = {"text", "json", NULL};
 
 static const struct config_key node_keys[] = {
     {"plugins", config_path, "the folders that hold kinds",
@@ -148,7 +163,9 @@ static const struct config_key node_keys[] = {
     {"tags", config_tag, "what daemons may require of this node", NODE_ARRAY(tags, tag_count)},
     {"idle", config_choice, "what an idle worker does", NODE(spin), .choices = idle_names},
     {"log_level", config_choice, "the least that is logged", NODE(log_level),
-     .choices = level_names, .fallback = LOG_LEVEL_INFO},
+     .choices = log_level_names, .fallback = LOG_LEVEL_INFO},
+    {"log_format", config_choice, "what a line of the log is", NODE(logs_json),
+     .choices = format_names},
     {"mbufs", config_number, "the packet buffers in each pool", NODE(net.mbufs), .max = 1 << 24},
     {"store", config_table, "where the cluster's directory is kept", .keys = store_keys,
      .check = check_store, .required = true},
@@ -156,6 +173,8 @@ static const struct config_key node_keys[] = {
      .keys = port_keys, .check = check_port, .required = true},
     {"ingest", config_table, "a UDP port whose plain datagrams are events",
      NODE_ARRAY(net.ingests, net.ingest_count), .keys = ingest_keys},
+    {"metrics", config_table, "the HTTP server of /metrics and /health", NODE(web),
+     .keys = web_keys},
     {"transport", config_table, "the options of sessions", NODE(transport),
      .keys = config_transport_keys},
     {"daemons", config_table, "the limits of daemons", NODE(daemons), .keys = daemon_keys},
@@ -220,6 +239,7 @@ int node_config_load(const char *path, struct node_config *config, struct error 
     static const struct config_key file = {.keys = node_keys, .check = check_file};
 
     *config = (struct node_config){
+        .path = path,
         .transport = TRANSPORT_DEFAULTS,
         .daemons = DAEMON_DEFAULTS,
         .cluster = CLUSTER_DEFAULTS,

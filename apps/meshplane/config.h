@@ -1,9 +1,10 @@
-/* node.toml. Read by the main thread before anything starts. */
+/* node.toml. Any thread that may wait for a disk. */
 #pragma once
 
 #include <jansson.h>
 #include <linux/limits.h>
 
+#include "apps/meshplane/web.h"
 #include "common/certificate.h"
 #include "common/log.h"
 #include "common/options.h"
@@ -12,9 +13,12 @@
 #include "drivers/net.h"
 
 struct node_config {
+    const char *path;               /* borrowed */
     struct credentials credentials; /* the certificate's name is the node's */
     bool spin;                      /* idle = "spin" */
     enum log_level log_level;
+    bool logs_json;
+    struct web_options web;
     unsigned plugin_folder_count;
     char plugin_folders[PLUGIN_FOLDERS_MAX][PATH_MAX];
     unsigned tag_count;

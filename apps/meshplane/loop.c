@@ -4,7 +4,10 @@
 #include <stdio.h>
 #include <uv.h>
 
+#include "apps/meshplane/gauges.h"
 #include "apps/meshplane/memory.h"
+#include "apps/meshplane/observer.h"
+#include "apps/meshplane/reload.h"
 #include "apps/meshplane/threads.h"
 #include "common/heap.h"
 #include "control/lifecycle/lifecycle.h"
@@ -23,7 +26,7 @@ struct loop {
     uv_timer_t due;
     uv_timer_t maintenance;
     uv_timer_t departure;
-    uv_signal_t signals[2];
+    uv_signal_t signals[3];
 
     const struct control_config *config;
     struct net *net;
@@ -32,7 +35,10 @@ struct loop {
     struct control *control;
     const struct etcd_options *etcd;
     struct http *http; /* if the store is etcd */
+    struct web *web;
+    struct reloader reloader;
     unsigned departure_rounds;
+    bool has_joined;
     bool has_left;
     bool stopping;
     struct error failure;
@@ -71,11 +77,17 @@ static void stop(uv_timer_t *timer)
         uv_stop(timer->loop);
 }
 
+static bool is_departing(const struct loop *loop)
+{
+    return uv_is_active((const uv_handle_t *)&loop->departure);
+}
+
 static void on_signal(uv_signal_t *handle, int number)
 {
     struct loop *loop = handle->loop->data;
 
-    if (uv_is_active((uv_handle_t *)&loop->departure))
+    loop->reloader.is_wanted |= number == SIGHUP;
+    if (number == SIGHUP || is_departing(loop))
         return;
     log_info("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
     leave(loop);
@@ -92,7 +104,7 @@ static void on_fatal(void *driver, const struct error *error)
 
 static void on_ready(void *driver)
 {
-    const struct loop *loop = driver;
+    struct loop *loop = driver;
     const struct contacts *contacts = &loop->config->contacts;
     const uint8_t *key = loop->config->credentials->identity.public_key;
     unsigned bound = 0;
@@ -101,9 +113,12 @@ static void on_ready(void *driver)
     while (bound + 1 < contacts->count && contacts->items[bound].network)
         bound++;
     json_t *line =
-        json_pack("{so ss so ss}", "node_id", id_to_json(identity_node_id(key)), "bound_addr",
+        json_pack("{so ss so ss ss*}", "node_id", id_to_json(identity_node_id(key)), "bound_addr",
                   address_format(contacts->items[bound].address).text, "public_key_hex",
-                  bytes_to_json(key, PUBLIC_KEY_SIZE), "name", control_name(loop->control));
+                  bytes_to_json(key, PUBLIC_KEY_SIZE), "name", control_name(loop->control),
+                  "metrics_addr", loop->config->metrics_address);
+    loop->has_joined = true;
+    observer_tick(loop->has_joined, is_departing(loop));
     json_dumpf(line, stdout, 0);
     json_decref(line);
     putchar('\n');
@@ -182,6 +197,11 @@ static uint64_t free_memory(void *driver)
     return memory_available();
 }
 
+static void measure(void *driver, struct sheet *sheet)
+{
+    measure_process(((struct loop *)driver)->net, sheet);
+}
+
 static void wake(void *argument)
 {
     uv_async_send(&((struct loop *)argument)->wake);
@@ -201,6 +221,7 @@ static void before_sleep(uv_prepare_t *handle)
     for (unsigned i = 0; i < BURST_MAX && (report = workers_receive(loop->workers)); i++)
         control_take(loop->control, report);
     threads_serve(&loop->threads);
+    observer_serve();
     uint64_t due = control_turn(loop->control);
     uint64_t now = control_now(loop->control);
     bool idle = workers_may_sleep(loop->workers) && due > now;
@@ -210,12 +231,17 @@ static void before_sleep(uv_prepare_t *handle)
 
 static void maintain(uv_timer_t *timer)
 {
-    net_maintain(((struct loop *)timer->loop->data)->net, clock_now());
+    struct loop *loop = timer->loop->data;
+
+    control_set_time(loop->control, clock_moment());
+    net_maintain(loop->net, control_now(loop->control));
+    observer_tick(loop->has_joined, is_departing(loop));
+    reloader_tick(&loop->reloader);
 }
 
 static void start_handles(struct loop *loop)
 {
-    static const int numbers[ARRAY_LENGTH(loop->signals)] = {SIGTERM, SIGINT};
+    static const int numbers[ARRAY_LENGTH(loop->signals)] = {SIGTERM, SIGINT, SIGHUP};
 
     INVARIANT(uv_loop_init(&loop->uv) == 0);
     loop->uv.data = loop;
@@ -256,6 +282,7 @@ static void serve(struct loop *loop)
         .offloader = {offload, loop},
         .threads = threads_open(&loop->threads, wake, loop),
         .free_memory = free_memory,
+        .measure = measure,
         .ready = on_ready,
         .fatal = on_fatal,
         .open_store = loop->http ? open_etcd : NULL,
@@ -263,17 +290,22 @@ static void serve(struct loop *loop)
 
     loop->control = control_create(loop->config, &driver, clock_moment());
     uv_prepare_start(&loop->before_sleep, before_sleep);
-    uv_run(&loop->uv, UV_RUN_DEFAULT);
+    loop->reloader.control = loop->control;
+    observer_open(&(struct observed){loop->control, loop->net, loop->workers, wake, loop});
+    if (web_start(loop->web, &loop->failure) == 0)
+        uv_run(&loop->uv, UV_RUN_DEFAULT);
+    observer_close();
     quiesce(loop);
     threads_close(&loop->threads);
     control_destroy(loop->control);
     workers_stop(loop->workers);
 }
 
-int loop_run(const struct node_config *node, const struct control_config *config, struct net *net,
-             struct error *error)
+int loop_run(struct node_config *node, const struct control_config *config, struct net *net,
+             struct web *web, struct error *error)
 {
-    struct loop loop = {.config = config, .net = net, .etcd = &node->etcd};
+    struct loop loop = {
+        .config = config, .net = net, .etcd = &node->etcd, .web = web, .reloader.node = node};
     struct workers_config workers = {
         .net = net,
         .count = node->net.workers,

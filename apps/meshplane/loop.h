@@ -5,5 +5,5 @@
 #include "control/control.h"
 
 /* Starts the workers, and serves until SIGTERM or SIGINT. On the main lcore. */
-int loop_run(const struct node_config *node, const struct control_config *config, struct net *net,
-             struct error *error);
+int loop_run(struct node_config *node, const struct control_config *config, struct net *net,
+             struct web *web, struct error *error);

@@ -1,9 +1,11 @@
 /* The node: reads its config, takes its ports, and runs until it is told to stop. */
 #include <rte_lcore.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 #include "apps/meshplane/config_subnet.h"
 #include "apps/meshplane/loop.h"
+#include "apps/meshplane/telemetry.h"
 #include "apps/meshplane/trails.h"
 #include "common/credentials.h"
 #include "common/heap.h"
@@ -22,6 +24,7 @@ static const char usage[] =
     "\n"
     "Runs one node. The EAL's main lcore is the control core, and every other lcore is a worker.\n"
     "When the node has joined its cluster, it prints one line of JSON. SIGTERM stops it.\n"
+    "On SIGHUP it reads its log level and its certificate again.\n"
     "--check reads the config, its credentials and its plugins, and touches no port or store.\n"
     "\n"
     "Without hugepages or a NIC:\n"
@@ -106,6 +109,16 @@ static int check_credentials(const struct credentials *credentials, struct error
     return certificate_check(certificate, credentials->cluster_key, clock_moment().wall, error);
 }
 
+static void warn_if_exposed(const char *path)
+{
+    struct stat status;
+
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode) &&
+        (status.st_mode & (S_IRWXG | S_IRWXO)))
+        log_warning("others may use %s, which holds this node's keys: `chmod 600` it",
+                    file_shown(path).text);
+}
+
 static int find_workers(struct net_config *net, struct error *error)
 {
     unsigned lcore;
@@ -124,9 +137,16 @@ static int run_on_ports(struct node_config *node, struct control_config *config,
                         struct error *error)
 {
     struct net *net;
+    struct web web;
 
     if (find_workers(&node->net, error) < 0 || net_open(&node->net, &net, error) < 0)
         return error->code;
+    if (web_open(&web, &node->web, error) < 0) {
+        net_close(net);
+        return error->code;
+    }
+    struct address_text web_address = address_format(web.address);
+    config->metrics_address = web.listener >= 0 ? web_address.text : NULL;
     config->workers = node->net.workers;
     net_contacts(net, &config->contacts);
     /* Only now, since a twin that is started by mistake has failed on its ports by this point. */
@@ -134,11 +154,13 @@ static int run_on_ports(struct node_config *node, struct control_config *config,
     config->journal_disk = folder_disk_open(node->data, "journals");
     config->action_disk = folder_disk_open(node->data, "actions");
     config->trails = trails_open(node->data);
-    int status = loop_run(node, config, net, error);
+    int status = loop_run(node, config, net, &web, error);
     trails_close(config->trails);
     folder_disk_close(config->action_disk);
     folder_disk_close(config->journal_disk);
     folder_shelf_close(config->shelf);
+    config->metrics_address = NULL;
+    web_close(&web);
     net_close(net);
     return status;
 }
@@ -150,6 +172,9 @@ static int prepare(const char *path, struct node_config *node, struct kinds *kin
     if (node_config_load(path, node, error) < 0)
         return error->code;
     log_set_level(node->log_level);
+    if (node->logs_json)
+        log_as_json(node->credentials.certificate.name);
+    warn_if_exposed(node->credentials.path);
     if (check_credentials(&node->credentials, error) < 0 || load_kinds(node, kinds, error) < 0 ||
         !policy_find(kinds, node->migration.policy, error))
         return error->code;
@@ -177,9 +202,11 @@ static int run(int argc, char **argv, struct node_config *node, struct kinds *ki
         .ingests = node->net.ingests,
         .ingest_count = node->net.ingest_count,
         .declarations = &node->aggregators,
+        .listed_daemons = node->web.max_daemons,
     };
     if (node->store_path[0] && database_open(node->store_path, &config.database, error) < 0)
         return error->code;
+    telemetry_register();
     int status = eal_start(argc, argv, error);
     if (status >= 0) {
         status = run_on_ports(node, &config, error);
@@ -203,7 +230,9 @@ int main(int argc, char **argv)
         printf("the config of node '%s' is valid\n", node->credentials.certificate.name);
     else if (status == 0)
         status = run(argc, argv, node, kinds, &error);
-    if (status < 0)
+    if (status < 0 && log_is_json())
+        log_error("%s", error.text);
+    else if (status < 0)
         fprintf(stderr, "meshplane: %s\n", error.text);
     credentials_wipe(&node->credentials);
     json_decref(node->metadata);

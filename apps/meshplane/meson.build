@@ -12,12 +12,20 @@ node_config_library = static_library('node_config',
 node_config = declare_dependency(link_with: node_config_library,
                                  dependencies: [declarations, predicate])
 
+microhttpd = dependency('libmicrohttpd')
 meshplane = executable('meshplane',
+  'gauges.c',
   'loop.c',
   'main.c',
   'memory.c',
+  'observer.c',
+  'pulse.c',
+  'reload.c',
+  'telemetry.c',
   'threads.c',
   'trails.c',
-  dependencies: [control, etcd, graph_kind, node_config, worker, libuv, jemalloc],
+  'web.c',
+  dependencies: [control, etcd, graph_kind, node_config, worker, libuv, jemalloc,
+                 microhttpd],
   install: true,
 )

@@ -1,5 +1,6 @@
 #include "control/api/api.h"
 
+#include "common/log.h"
 #include "control/aggregators/aggregators.h"
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"
@@ -7,6 +8,7 @@
 #include "control/groups/poison.h"
 #include "control/lifecycle/lifecycle.h"
 #include "control/meshos/meshos.h"
+#include "control/metrics/metrics.h"
 #include "control/migration/migration.h"
 #include "control/store/remote.h"
 
@@ -36,6 +38,8 @@ static const struct method {
     {"admin.submit", ROLE_OPERATOR, api_admin_submit},
     {"admin.await", ROLE_OPERATOR, api_admin_await},
     {"stats", ROLE_OPERATOR, api_stats},
+    {"sample", ROLE_OPERATOR, api_sample},
+    {"log", ROLE_OPERATOR, api_log},
     {"forget", ROLE_OPERATOR, api_forget},
     {"revoke", ROLE_OPERATOR, api_revoke},
     {"revoked", ROLE_OPERATOR, api_revoked},
@@ -110,6 +114,9 @@ void api_handle(void *owner, const struct caller *caller, const char *name, json
     struct control *control = owner;
     const struct method *method = find(name);
 
+    /* Never the arguments, which may hold secrets. Nodes call too often for it to be of use. */
+    if (caller->peer.role != ROLE_NODE)
+        log_debug("'%s' calls %.60s", caller->peer.name, name);
     if (!method) {
         CALLER_FAIL(caller, -ENOSYS, "node '%s' has no method '%.60s': it may need an upgrade",
                     control_name(control), name);

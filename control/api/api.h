@@ -63,6 +63,9 @@ job_step api_state, api_node_state;
 /* explain.c */
 job_step api_explain;
 
+/* logging.c */
+job_step api_log;
+
 /* members.c */
 job_step api_nodes, api_forget, api_revoke, api_revoked;
 

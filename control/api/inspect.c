@@ -73,8 +73,8 @@ void api_node_stats(struct job *job)
                                       address_format(terms->path.remote).text, "cipher",
                                       cipher_name(terms->cipher), "packet_size", PACKET_BASE));
     }
-    job->result = json_pack("{ss so so}", "node", control_name(control), "counters", counters,
-                            "sessions", sessions);
+    job->result = json_pack("{ss so so ss?}", "node", control_name(control), "counters", counters,
+                            "sessions", sessions, "metrics_addr", control->config->metrics_address);
     for (unsigned i = 0; i < control->config->workers; i++)
         send_order(job, order_create(ORDER_COUNTERS, i), on_counters);
 }

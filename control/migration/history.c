@@ -8,15 +8,15 @@
 #define SHOWN_MAX 1000
 #define GATHER_TIMEOUT (2 * SECOND)
 
-static const char *const reasons[] = {"operator", "maintenance", "load_balancing", "locality",
-                                      "failure_recovery"};
+const char *const move_reasons[MOVE_REASONS] = {"operator", "maintenance", "load_balancing",
+                                                "locality", "failure_recovery"};
 
-bool move_reason_is_known(const char *reason)
+int move_reason_index(const char *reason)
 {
-    for (size_t i = 0; reason && i < ARRAY_LENGTH(reasons); i++)
-        if (strcmp(reason, reasons[i]) == 0)
-            return true;
-    return false;
+    for (int i = 0; reason && i < MOVE_REASONS; i++)
+        if (strcmp(reason, move_reasons[i]) == 0)
+            return i;
+    return -1;
 }
 
 static json_int_t number_of(const json_t *story, const char *key)

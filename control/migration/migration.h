@@ -52,6 +52,8 @@ void outgoing_on_report(struct control *control, const struct order *report);
 void outgoings_on_session_ended(struct control *control, const struct session *session);
 /* Appends the story of each. */
 void outgoings_list(const struct control *control, json_t *stories);
+/* `pending` is how many of them their target has yet to accept. */
+unsigned outgoings_count(const struct control *control, unsigned *pending);
 void outgoings_free(struct control *control);
 /* It is too late once the daemon has been handed over. The worker's next answer comes after it
  * knows. */
@@ -71,7 +73,9 @@ void incoming_on_report(struct control *control, const struct order *report);
 void incomings_free(struct control *control);
 
 /* history.c. A story is what `meshctl migrations` shows of one move. */
-bool move_reason_is_known(const char *reason);
+extern const char *const move_reasons[MOVE_REASONS];
+/* -1 if it is none of those. */
+int move_reason_index(const char *reason);
 json_t *story_begin(const struct control *control, const char *name, const char *from,
                     const char *to, const char *reason);
 void story_enter(json_t *story, enum move_phase phase);

@@ -110,7 +110,7 @@ static json_t *read_manner(struct job *job)
     const char *reason = job_text(job, "reason") ?: "operator";
     uint64_t rate = 0;
 
-    if (!move_reason_is_known(reason))
+    if (move_reason_index(reason) < 0)
         job_fail(job, -EINVAL, "'%.60s' is no reason for a move", reason);
     else if (json_object_get(job->arguments, "bytes_per_s") &&
              (!field_number(job->arguments, "bytes_per_s", MOVE_RATE_MAX, &rate) ||

@@ -26,6 +26,7 @@ struct outgoing {
     uint64_t pause;
     bool is_protected; /* so its pause goes on until the store has the outcome */
     uint64_t activated_at;
+    uint64_t began;
     uint64_t transfer_began;
     uint64_t bytes_per_s;
     bool stop_and_copy;
@@ -73,6 +74,19 @@ void outgoings_list(const struct control *control, json_t *stories)
 
     TAILQ_FOREACH(outgoing, &control->outgoings, link)
         json_array_append(stories, outgoing->story);
+}
+
+unsigned outgoings_count(const struct control *control, unsigned *pending)
+{
+    const struct outgoing *outgoing;
+    unsigned count = 0;
+
+    *pending = 0;
+    TAILQ_FOREACH(outgoing, &control->outgoings, link) {
+        count++;
+        *pending += outgoing->state < OUTGOING_RUNNING;
+    }
+    return count;
 }
 
 static struct connection *to_orchestrator(const struct outgoing *outgoing)
@@ -179,6 +193,8 @@ void outgoing_watch_intent(struct control *control, struct tenant *tenant,
     outgoing->story = story_begin(control, record->name, control_name(control),
                                   target ? target->name : NULL, record->move.reason);
     control->counters.migrations_initiated++;
+    control->moves_by_reason[MAX(move_reason_index(record->move.reason), 0)]++;
+    outgoing->began = control_now(control);
     TAILQ_INSERT_TAIL(&control->outgoings, outgoing, link);
     control_after(control, &outgoing->deadline, 2 * CALL_TIMEOUT, on_never_started);
 }
@@ -378,6 +394,17 @@ void outgoing_on_report(struct control *control, const struct order *report)
     settle(outgoing, NULL);
 }
 
+static void note_completion(struct control *control, const struct outgoing *outgoing)
+{
+    struct histograms *histograms = &control->histograms;
+
+    observe_migration_duration_seconds(histograms,
+                                       (double)(control_now(control) - outgoing->began) / SECOND);
+    observe_migration_pause_seconds(histograms, (double)outgoing->pause / SECOND);
+    observe_migration_checkpoint_size_bytes(histograms, (double)outgoing->state_bytes);
+    balancer_on_moved(control);
+}
+
 static void on_settled(struct order *order)
 {
     struct control *control = order->argument;
@@ -394,7 +421,7 @@ static void on_settled(struct order *order)
     tell(outgoing, order->committed ? MOVE_CLEANUP_COMPLETE : MOVE_MIGRATION_FAILED, &fields);
     release_waiting(outgoing);
     if (order->committed)
-        balancer_on_moved(control);
+        note_completion(control, outgoing);
     destroy(outgoing);
 }
 

@@ -1,6 +1,8 @@
 #include "control/store/database.h"
 
+#include <fcntl.h>
 #include <sqlite3.h>
+#include <unistd.h>
 
 #include "common/heap.h"
 #include "common/map.h"
@@ -155,6 +157,10 @@ int database_open(const char *path, struct database **result, struct error *erro
 {
     struct database *database = NEW(struct database);
 
+    /* It holds settings. SQLite would let everyone read it, and gives its log the same mode. */
+    int made = strcmp(path, ":memory:") ? open(path, O_CREAT | O_EXCL | O_CLOEXEC, 0600) : -1;
+    if (made >= 0)
+        close(made);
     if (sqlite3_open(path, &database->sqlite) != SQLITE_OK)
         note_failure(database);
     execute(database,

@@ -63,6 +63,23 @@ static bool respond(struct endpoint *endpoint, uint64_t remote_id, struct reader
     return true;
 }
 
+/* It changes with the second, so two addresses do not share a ration for long. */
+static uint64_t ration_key(const struct endpoint *endpoint)
+{
+    return XXH3_64bits_withSeed(endpoint->secret, SECRET_SIZE, endpoint->second_ends);
+}
+
+/* A real peer finishes within a round trip, so it is the ones that never do that make room. */
+static void drop_oldest(struct endpoint *endpoint)
+{
+    struct session *session = TAILQ_FIRST(&endpoint->opening);
+
+    while (session->terms.dialed)
+        session = TAILQ_NEXT(session, link);
+    session_end(session, -ETIMEDOUT, "newer handshakes needed its place");
+    endpoint->counters->drop_handshake_limit++;
+}
+
 bool answer_on_initiation(struct endpoint *endpoint, uint64_t remote_id, struct reader *body,
                           const struct path *from)
 {
@@ -76,14 +93,16 @@ bool answer_on_initiation(struct endpoint *endpoint, uint64_t remote_id, struct 
             session_transmit(known, NULL);
         return true;
     }
-    if (++endpoint->initiations > HANDSHAKES_CALM &&
-        !check_cookie(endpoint, remote_id, cookie, from))
+    bool is_loaded = ++endpoint->initiations > HANDSHAKES_CALM;
+    if (is_loaded && !check_cookie(endpoint, remote_id, cookie, from))
         return true;
-    if (endpoint->answering >= HANDSHAKES_MAX ||
+    if ((is_loaded && !rations_take(&endpoint->rations, from->remote, ration_key(endpoint))) ||
         endpoint->by_local_id.count - endpoint->answering >= SESSIONS_MAX) {
         endpoint->counters->drop_handshake_limit++;
         return true;
     }
+    if (endpoint->answering >= HANDSHAKES_MAX)
+        drop_oldest(endpoint);
     return respond(endpoint, remote_id, body, from);
 }
 

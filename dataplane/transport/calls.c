@@ -2,6 +2,9 @@
 
 #include "common/heap.h"
 
+#define CERTIFICATE_NOTICE "certificate"
+#define RENEWALS_PER_SECOND 4
+
 enum call_message {
     CALL_REQUEST = 1, /* {"id", "method", "arguments"}, with no id for a notice */
     CALL_ANSWER,      /* {"id", "result"} or {"id", "error": {"code", "message"}} */
@@ -211,6 +214,34 @@ static int on_answer(struct calls *calls, const struct session *session, json_t 
     return 0;
 }
 
+void calls_show_certificate(struct endpoint *endpoint)
+{
+    WRITER_ON_STACK(wire, CERTIFICATE_WIRE_MAX);
+
+    certificate_write(&wire, &endpoint->credentials->certificate);
+    TAILQ_FOREACH_MUTABLE(session, &endpoint->open, link)
+        calls_notify(session, CERTIFICATE_NOTICE,
+                     json_pack("{so}", CALL_PAYLOAD, payload_to_json(wire.start, wire.length)));
+}
+
+/* One that does not hold changes nothing, so the session ends when the old one says. */
+static void on_certificate(struct session *session, const json_t *payload)
+{
+    const struct endpoint *endpoint = session->endpoint;
+    struct reader reader = reader_of(json_string_value(payload) ?: "", json_string_length(payload));
+    struct certificate renewed = {0};
+    struct error ignored;
+
+    /* Checking a signature is dear, and a certificate is seldom renewed. */
+    if (session->renewals++ >= RENEWALS_PER_SECOND)
+        return;
+    certificate_read(&reader, &renewed);
+    if (!reader.failed && certificate_check_successor(&session->certificate, &renewed,
+                                                      endpoint->credentials->cluster_key,
+                                                      endpoint->time.wall, &ignored) == 0)
+        session->certificate = renewed;
+}
+
 static int on_request(struct session *session, json_t *message, call_handler *handler, void *owner)
 {
     struct caller caller = {session->endpoint, session->terms.local_id, 0, session->terms.peer};
@@ -221,7 +252,9 @@ static int on_request(struct session *session, json_t *message, call_handler *ha
                     &arguments) < 0 ||
         !json_is_object(arguments))
         return -EPROTO;
-    if (caller.id != 0 && ++session->unanswered > CALLS_MAX)
+    if (caller.id == 0 && strcmp(method, CERTIFICATE_NOTICE) == 0)
+        on_certificate(session, json_object_get(arguments, CALL_PAYLOAD));
+    else if (caller.id != 0 && ++session->unanswered > CALLS_MAX)
         CALLER_FAIL(&caller, -ENOSPC, "more than %d calls await an answer: wait for some first",
                     CALLS_MAX);
     else

@@ -54,6 +54,8 @@ void calls_forget(struct calls *calls, const void *argument);
 void calls_forget_all(struct calls *calls);
 bool calls_pending_on(const struct calls *calls, const struct session *session);
 void calls_notify(struct session *session, const char *method, json_t *arguments);
+/* Tells every peer that the endpoint's certificate has been renewed, so their sessions go on. */
+void calls_show_certificate(struct endpoint *endpoint);
 
 /* Each takes over `result`. A request is answered exactly once. */
 void caller_reply(const struct caller *caller, json_t *result);

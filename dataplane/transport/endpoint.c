@@ -280,7 +280,10 @@ static void start_second(struct endpoint *endpoint)
     endpoint->initiations = 0;
     endpoint->resets = 0;
     endpoint->complaints = 0;
+    if (endpoint->rations.all)
+        endpoint->rations = (struct rations){0};
     TAILQ_FOREACH_MUTABLE(session, &endpoint->open, link) {
+        session->renewals = 0;
         if (endpoint->time.wall / SECOND >= session->certificate.not_after)
             session_end(session, -EKEYEXPIRED, "the certificate of '%s' has expired",
                         session->certificate.name);

@@ -10,6 +10,7 @@
 #include "common/clock.h"
 #include "dataplane/transport/lane.h"
 #include "dataplane/transport/noise.h"
+#include "dataplane/transport/ration.h"
 
 #define TOKEN_SIZE 16 /* of a cookie, and of the proof that a session is gone */
 #define REVOKED_FORMAT \
@@ -32,6 +33,7 @@ struct session {
     struct connection *connection; /* on the control lane, once it is open */
     void *user;                    /* for the endpoint's owner */
     unsigned unanswered;           /* calls that the peer has made */
+    unsigned renewals;             /* that it has shown in this second */
 
     struct endpoint *endpoint;
     struct handshake *handshake;
@@ -80,6 +82,7 @@ struct endpoint {
     unsigned initiations;
     unsigned resets;
     unsigned complaints;
+    struct rations rations;
 };
 
 /* The caller has filled in the fields above `time`, and zeroed the rest. */

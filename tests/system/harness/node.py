@@ -30,6 +30,7 @@ class Node:
         self.eal = ["--lcores", f"(0-{workers})@({cpus})", "--no-huge", "-m", "256"]
         self.prefix = []  # of the command, such as one that enters a namespace
         self.program = MESHPLANE
+        self.telemetry = False
         self.process = None  # while it is meant to run
         self.runs = []
         folder.mkdir()
@@ -47,8 +48,8 @@ class Node:
         config = write_config(self.folder / "node.toml", self.config)
         self.process = self.processes.start(
             *self.prefix, program or self.program, *self.eal, "--no-pci", "--no-shconf",
-            "--no-telemetry", "--", "--config", config, cwd=self.folder.parent,
-            cover=cover_for(self.eal), **options)
+            *([] if self.telemetry else ["--no-telemetry"]), "--", "--config", config,
+            cwd=self.folder.parent, cover=cover_for(self.eal), **options)
         self.runs.append(self.process)
 
     def wait_ready(self):

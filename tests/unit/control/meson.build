@@ -7,7 +7,8 @@ test('placement', executable('placement_test',
   'veto_test.c',
   dependencies: [unit_main, node_config, placement]))
 
-test('policies', executable('policies_test', 'policies_test.c', dependencies: [unit_main, control]))
+test('control', executable('control_test', 'metrics_test.c', 'policies_test.c',
+                           dependencies: [unit_main, control]))
 
 test('meshos', executable('meshos_test',
   'cycle.c',
