@@ -11,9 +11,10 @@
     X(arp_requests, "ARP requests and announcements sent")                                      \
     X(arp_replies, "ARP requests answered")                                                     \
     X(icmp_echoes, "Pings answered")                                                            \
+    X(link_losses, "Times that a port's link went down")                                        \
     X(drop_truncated, "Frames shorter than their headers say")                                  \
     X(drop_chained, "Frames in several mbufs that did not fit into one")                        \
-    X(drop_vlan, "Frames with a VLAN tag")                                                      \
+    X(drop_vlan, "Frames of another VLAN than their port's")                                    \
     X(drop_ipv6, "IPv6 frames")                                                                 \
     X(drop_ethertype, "Frames of any other protocol than IPv4 and ARP, such as LLDP")           \
     X(drop_foreign_mac, "Frames for another Ethernet address")                                  \
@@ -27,7 +28,7 @@
     X(drop_ip_protocol, "Packets that are neither UDP nor ICMP")                                \
     X(drop_icmp, "ICMP other than an intact echo request")                                      \
     X(drop_udp_length, "Packets whose UDP length does not fit the IPv4 length")                 \
-    X(drop_udp_checksum, "Packets whose UDP checksum the NIC found wrong")                      \
+    X(drop_udp_checksum, "Packets with a wrong UDP checksum")                                   \
     X(drop_udp_port, "Packets for a UDP port that no worker listens on")                        \
     X(drop_oversized_packet, "Packets too large to receive, or for the port to send")           \
     X(drop_crossing_full, "Packets for another worker whose ring was full")                     \

@@ -7,7 +7,9 @@
 
 #include "common/heap.h"
 #include "common/log.h"
+#include "drivers/advice.h"
 #include "drivers/frame.h"
+#include "drivers/link.h"
 #include "drivers/memif.h"
 #include "drivers/steering.h"
 
@@ -37,6 +39,17 @@ static int fail_step(const struct port *port, const char *step, int code, struct
     return FAIL(error, code < 0 ? code : -EIO,
                 "cannot %s %s: %s. Its driver's log line above may say why", step,
                 port->config.device, strerror(abs(code)));
+}
+
+/* The driver gives the same code whatever went wrong. */
+static int fail_xdp(const struct port *port, int code, struct error *error)
+{
+    return FAIL(error, code < 0 ? code : -EIO,
+                "cannot open the AF_XDP sockets of %s. Check that %s has queue_count queues that "
+                "no other program uses and an MTU that allows XDP, that this process has "
+                "CAP_NET_RAW, CAP_NET_ADMIN, CAP_BPF and CAP_SYS_ADMIN, and that `ulimit -l` "
+                "allows 32 MiB a queue",
+                port->config.device, port->ethdev->interface.name);
 }
 
 static const char *arguments_of(const struct rte_eth_dev_info *info)
@@ -78,6 +91,9 @@ int ethdev_find(struct net *net, struct port *port, struct error *error)
     struct ethdev *ethdev = port->ethdev = NEW(struct ethdev);
     ethdev->id = id;
     ethdev->is_memif = strcmp(info.driver_name, "net_memif") == 0;
+    ethdev->is_borrowed = strcmp(info.driver_name, "net_af_packet") == 0 ||
+                          strcmp(info.driver_name, "net_af_xdp") == 0;
+    interface_open(&ethdev->interface, info.if_index);
     ethdev->rx_descriptors = RX_DESCRIPTORS;
     ethdev->tx_descriptors = TX_DESCRIPTORS;
     rte_eth_dev_adjust_nb_rx_tx_desc(id, &ethdev->rx_descriptors, &ethdev->tx_descriptors);
@@ -88,13 +104,15 @@ int ethdev_find(struct net *net, struct port *port, struct error *error)
     return plan_make(&device, &port->config, net->workers, &ethdev->plan, error);
 }
 
-static int configure(const struct net *net, struct ethdev *ethdev)
+static int configure(const struct net *net, const struct port *port)
 {
+    struct ethdev *ethdev = port->ethdev;
     const struct plan *plan = &ethdev->plan;
     const struct rte_eth_conf settings = {
         .rxmode.mq_mode = plan->rss_types ? RTE_ETH_MQ_RX_RSS : RTE_ETH_MQ_RX_NONE,
         .rxmode.mtu = plan->mtu,
-        .rxmode.offloads = plan->rx_offloads,
+        .rxmode.offloads =
+            plan->rx_offloads | (plan->vlan_filter ? RTE_ETH_RX_OFFLOAD_VLAN_FILTER : 0),
         .txmode.offloads = plan->tx_offloads,
         .rx_adv_conf.rss_conf.rss_hf = plan->rss_types,
     };
@@ -104,9 +122,10 @@ static int configure(const struct net *net, struct ethdev *ethdev)
     for (uint16_t i = 0; i < queues && result == 0; i++) {
         const struct net_queue *queue = net->queues[i];
         unsigned numa_node = (unsigned)queue->numa_node;
+        struct rte_mempool *pool = net->xdp_pools[port->index][i] ?: queue->pools.receive;
 
-        result = rte_eth_rx_queue_setup(ethdev->id, i, ethdev->rx_descriptors, numa_node, NULL,
-                                        queue->pools.receive);
+        result =
+            rte_eth_rx_queue_setup(ethdev->id, i, ethdev->rx_descriptors, numa_node, NULL, pool);
         if (result == 0)
             result = rte_eth_tx_queue_setup(ethdev->id, i, ethdev->tx_descriptors, numa_node, NULL);
     }
@@ -170,10 +189,11 @@ int ethdev_start(struct net *net, struct port *port, struct error *error)
 {
     struct ethdev *ethdev = port->ethdev;
     char summary[200];
-    int result = configure(net, ethdev);
+    int result = configure(net, port);
 
     if (result != 0)
-        return fail_step(port, "configure", result, error);
+        return ethdev->plan.is_xdp ? fail_xdp(port, result, error)
+                                   : fail_step(port, "configure", result, error);
     choose_mac(ethdev);
     result = set_up_lanes(net, port, error);
     if (result == 0)
@@ -181,34 +201,22 @@ int ethdev_start(struct net *net, struct port *port, struct error *error)
     if (result < 0)
         return result;
 
+    if (ethdev->plan.vlan_filter &&
+        rte_eth_dev_vlan_filter(ethdev->id, (uint16_t)port->config.vlan, 1) != 0)
+        log_warning("%s refused a filter for VLAN %u, and may not receive it. For a virtual "
+                    "function, allow that VLAN on its host",
+                    port->config.device, port->config.vlan);
     if (ethdev->plan.flow_steering)
-        ethdev->plan.flow_steering =
-            steering_install(ethdev->id, port->config.address, net->workers, ethdev->plan.queues);
+        ethdev->plan.flow_steering = steering_install(
+            ethdev->id, port->config.vlan, port->config.address, net->workers, ethdev->plan.queues);
     plan_describe(&ethdev->plan, net->workers, summary, sizeof(summary));
     log_info("port %s on %s: %s", address_format(port->config.address).text, port->config.device,
              summary);
-    ethdev_maintain(port);
+    advice_give(net, port);
+    link_follow(port);
+    if (!atomic_load(&ethdev->link_up) && !ethdev->is_memif)
+        log_info("%s has no link yet", port->config.device);
     return 0;
-}
-
-void ethdev_maintain(const struct port *port)
-{
-    struct ethdev *ethdev = port->ethdev;
-    struct rte_eth_link link = {0};
-    /* A driver that cannot tell is given the benefit of the doubt. */
-    bool up = rte_eth_link_get_nowait(ethdev->id, &link) != 0 || link.link_status;
-
-    ethdev->status.speed_mbps =
-        up && link.link_speed != RTE_ETH_SPEED_NUM_UNKNOWN ? link.link_speed : 0;
-    if (!up && ethdev->is_memif)
-        memif_reconnect(ethdev->id);
-    if (atomic_exchange(&ethdev->link_up, up) == up)
-        return;
-    ethdev->status.link_changes += atomic_load(&ethdev->link_ups) > 0;
-    if (up)
-        atomic_fetch_add(&ethdev->link_ups, 1);
-    log_at(up ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "the link of %s is %s", port->config.device,
-           up ? "up" : "down");
 }
 
 void ethdev_close(struct net *net, struct port *port)
@@ -232,6 +240,7 @@ void ethdev_close(struct net *net, struct port *port)
         if (worker < ethdev->plan.queues)
             packet_ring_free(lane->relay);
     }
+    interface_close(&ethdev->interface);
     free(ethdev);
     port->ethdev = NULL;
 }

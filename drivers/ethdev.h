@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "drivers/interface.h"
 #include "drivers/neighbours.h"
 #include "drivers/plan.h"
 #include "drivers/port.h"
@@ -14,6 +15,8 @@ struct ethdev {
     uint16_t tx_descriptors;
     bool is_memif;
     bool configured;
+    struct interface interface; /* the kernel's side of the device, if it keeps one */
+    bool is_borrowed; /* from the kernel, which alone knows its link: af_packet and AF_XDP */
     uint64_t mac;
     struct plan plan;
     struct memif_guard *guard; /* around every burst on a memif, else NULL */
@@ -21,6 +24,7 @@ struct ethdev {
     /* Written by the thread that maintains the net. */
     atomic_bool link_up;
     atomic_uint link_ups;
+    atomic_uint link_losses;
     struct port_status status; /* as last read, which no other thread looks at */
 
     struct neighbours neighbours; /* written by any worker */
@@ -30,7 +34,6 @@ struct ethdev {
 int ethdev_find(struct net *net, struct port *port, struct error *error);
 /* Sets up every worker's lane, and starts the device. */
 int ethdev_start(struct net *net, struct port *port, struct error *error);
-void ethdev_maintain(const struct port *port);
 void ethdev_close(struct net *net, struct port *port);
 
 /* Gives the payloads that are this worker's, and deals with every other frame. */

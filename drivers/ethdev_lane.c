@@ -130,15 +130,32 @@ static void send_relayed(struct net_queue *queue, struct lane *lane)
         outbox_push(queue, outbox);
 }
 
+static void follow_link(struct net_queue *queue, struct lane *lane)
+{
+    struct ethdev *ethdev = lane->port->ethdev;
+    unsigned ups = atomic_load_explicit(&ethdev->link_ups, memory_order_acquire);
+    unsigned losses = atomic_load_explicit(&ethdev->link_losses, memory_order_relaxed);
+
+    queue->counters->link_losses += losses - lane->losses_seen;
+    lane->losses_seen = losses;
+    if (lane->ups_seen != ups) {
+        lane->ups_seen = ups;
+        lane->announcements_due = losses ? ARP_REANNOUNCEMENTS : 1;
+        lane->announce_at = 0;
+    }
+    if (lane->announcements_due && queue->now >= lane->announce_at) {
+        lane->announcements_due--;
+        lane->announce_at = queue->now + ARP_ANNOUNCE_GAP;
+        arp_announce(queue, lane);
+    }
+}
+
 static void tick(struct net_queue *queue, struct lane *lane)
 {
     struct ethdev *ethdev = lane->port->ethdev;
-    unsigned ups = atomic_load_explicit(&ethdev->link_ups, memory_order_relaxed);
 
-    if (queue->worker == 0 && lane->announced != ups) {
-        lane->announced = ups;
-        arp_announce(queue, lane);
-    }
+    if (queue->worker == 0)
+        follow_link(queue, lane);
     /* Many drivers free sent mbufs only during a later send, which an empty pool would prevent. */
     if (!lane->sent && !lane->cannot_reclaim && ethdev->plan.holds_mbufs)
         lane->cannot_reclaim =

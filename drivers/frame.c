@@ -33,6 +33,23 @@ static uint16_t sum_of_header(const uint8_t *header, size_t size)
     return fold((uint64_t)words[0] + words[1] + words[2] + words[3] + words[4]);
 }
 
+/*
+ * A plain datagram has no AEAD tag, so its checksum is all that guards it. `pseudo` is the sum of
+ * its pseudo-header.
+ */
+static bool is_intact(const struct port *port, const struct rte_mbuf *packet, const uint8_t *udp,
+                      size_t size, uint16_t pseudo, uint16_t checksum)
+{
+    uint64_t verdict = packet->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK;
+
+    /* A kernel on this machine sends only the pseudo-header's sum, for a NIC that never comes. */
+    if (checksum == 0 || checksum == pseudo)
+        return true;
+    if (verdict != RTE_MBUF_F_RX_L4_CKSUM_UNKNOWN && port->ethdev->plan.rx_offloads)
+        return verdict != RTE_MBUF_F_RX_L4_CKSUM_BAD;
+    return fold((uint64_t)pseudo + rte_be_to_cpu_16(rte_raw_cksum(udp, size))) == UINT16_MAX;
+}
+
 static unsigned receive_udp(struct net_queue *queue, const struct port *port,
                             struct rte_mbuf *packet, struct reader *reader, uint32_t source)
 {
@@ -45,10 +62,7 @@ static unsigned receive_udp(struct net_queue *queue, const struct port *port,
 
     if (UNLIKELY(reader->failed || length > reader->left))
         return REFUSE(queue, drop_udp_length);
-    /*
-     * Only a NIC checks the sum. Software would spend a pass on bytes that the AEAD tag covers, and
-     * would refuse the unfinished sums that a kernel sends over veth.
-     */
+    /* Only a NIC checks a worker's packet. Software would spend a pass on what its tag covers. */
     if (UNLIKELY((packet->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_BAD) &&
         checksum != 0 && port->ethdev->plan.rx_offloads)
         return REFUSE(queue, drop_udp_checksum);
@@ -56,6 +70,10 @@ static unsigned receive_udp(struct net_queue *queue, const struct port *port,
         unsigned ingest = ingest_port_find(queue->net, to);
         if (ingest == INGESTS_MAX)
             return REFUSE(queue, drop_udp_port);
+        size_t size = UDP_HEADER_SIZE + length;
+        if (!is_intact(port, packet, reader->at - UDP_HEADER_SIZE, size,
+                       fold((uint64_t)from.ip + to.ip + IPPROTO_UDP + size), checksum))
+            return REFUSE(queue, drop_udp_checksum);
         index = (uint16_t)(PORT_INGEST + ingest);
         worker = queue->worker;
     } else if (UNLIKELY(from.port == 0)) {
@@ -123,6 +141,20 @@ static unsigned refuse_type(struct net_queue *queue, uint16_t type)
     return REFUSE(queue, drop_ethertype);
 }
 
+/* The id in a frame's tag, whether or not the NIC took it out, or 0. Reads past the tag. */
+static unsigned read_vlan(const struct rte_mbuf *packet, struct reader *reader, uint16_t *type)
+{
+    if (packet->ol_flags & RTE_MBUF_F_RX_QINQ_STRIPPED)
+        return 0;
+    if (packet->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED)
+        return packet->vlan_tci & VLAN_ID_MASK;
+    if (*type != RTE_ETHER_TYPE_VLAN)
+        return 0;
+    unsigned id = read_be16(reader) & VLAN_ID_MASK;
+    *type = read_be16(reader);
+    return id;
+}
+
 unsigned frame_receive(struct net_queue *queue, struct lane *lane, struct rte_mbuf *packet)
 {
     if (UNLIKELY(packet->nb_segs > 1) && rte_pktmbuf_linearize(packet) != 0)
@@ -135,8 +167,14 @@ unsigned frame_receive(struct net_queue *queue, struct lane *lane, struct rte_mb
 
     if (UNLIKELY(reader.failed))
         return REFUSE(queue, drop_truncated);
-    if (UNLIKELY(packet->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED))
-        return REFUSE(queue, drop_vlan);
+    if (UNLIKELY((packet->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) | lane->port->config.vlan)) {
+        unsigned id = read_vlan(packet, &reader, &type);
+
+        if (reader.failed)
+            return REFUSE(queue, drop_truncated);
+        if (id == 0 || id != lane->port->config.vlan)
+            return REFUSE(queue, drop_vlan);
+    }
     if (UNLIKELY(type != RTE_ETHER_TYPE_IPV4 && type != RTE_ETHER_TYPE_ARP))
         return refuse_type(queue, type);
     if (UNLIKELY(destination != lane->port->ethdev->mac && destination != MAC_BROADCAST))
@@ -159,6 +197,14 @@ static struct writer prepend(struct rte_mbuf *packet, uint16_t size)
 
 void frame_wrap_ethernet(const struct port *port, struct rte_mbuf *packet, uint16_t type)
 {
+    /* Software writes the tag, since four bytes cost no more than asking a NIC to. */
+    if (UNLIKELY(port->config.vlan)) {
+        struct writer tag = prepend(packet, VLAN_TAG_SIZE);
+
+        write_be16(&tag, (uint16_t)port->config.vlan);
+        write_be16(&tag, type);
+        type = RTE_ETHER_TYPE_VLAN;
+    }
     struct writer writer = prepend(packet, ETHERNET_HEADER_SIZE);
 
     write_span(&writer, MAC_SIZE);
@@ -194,7 +240,8 @@ void frame_wrap_udp(const struct port *port, unsigned worker, struct rte_mbuf *p
         /* The NIC adds the bytes to the sum of the pseudo-header. */
         checksum = fold((uint64_t)port->config.address.ip + to.ip + IPPROTO_UDP + packet->data_len);
         packet->ol_flags |= RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_UDP_CKSUM;
-        packet->l2_len = ETHERNET_HEADER_SIZE;
+        packet->l2_len =
+            port->config.vlan ? ETHERNET_HEADER_SIZE + VLAN_TAG_SIZE : ETHERNET_HEADER_SIZE;
         packet->l3_len = IP_HEADER_SIZE;
     }
     write_be16(&writer, (uint16_t)(port->config.address.port + worker));

@@ -1,4 +1,4 @@
-/* Reads and writes Ethernet, IPv4 and UDP headers. Workers. */
+/* Reads and writes Ethernet, VLAN, IPv4 and UDP headers. Workers. */
 #pragma once
 
 #include "common/cursor.h"
@@ -6,6 +6,8 @@
 
 #define MAC_SIZE 6
 #define ETHERNET_HEADER_SIZE 14
+#define VLAN_TAG_SIZE 4
+#define VLAN_ID_MASK 0xfff
 #define IP_HEADER_SIZE 20
 #define UDP_HEADER_SIZE 8
 

@@ -10,6 +10,7 @@
 #include "drivers/ethdev.h"
 #include "drivers/frame.h"
 #include "drivers/ingest_ports.h"
+#include "drivers/link.h"
 #include "drivers/port.h"
 #include "drivers/socket.h"
 
@@ -43,6 +44,9 @@ static int check_port(const struct net *net, const struct port *port, struct err
     if (config->mtu < MTU_MIN || config->mtu > MTU_MAX)
         return FAIL(error, -EINVAL, "the mtu of %s is %u, and must be from %u to %u", name.text,
                     config->mtu, MTU_MIN, MTU_MAX);
+    if (config->vlan && (!config->device[0] || config->vlan >= VLAN_ID_MASK))
+        return FAIL(error, -EINVAL, "the vlan of %s must be from 1 to 4094, and needs a device",
+                    name.text);
     return config->device[0] ? check_subnet(port, error) : 0;
 }
 
@@ -89,6 +93,7 @@ static int add_queue(struct net *net, const struct net_config *config, unsigned 
     net->queues[worker] = queue;
     queue->net = net;
     queue->worker = worker;
+    queue->lcore = config->lcores[worker];
     queue->numa_node = numa_node;
     queue->doorway.bell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     if (queue->doorway.bell < 0)
@@ -189,7 +194,7 @@ void net_maintain(struct net *net, uint64_t now)
 {
     for (unsigned i = 0; i < net->port_count; i++)
         if (net->ports[i].ethdev)
-            ethdev_maintain(&net->ports[i]);
+            link_follow(&net->ports[i]);
 }
 
 struct net_queue *net_queue_claim(struct net *net, unsigned worker, struct counters *counters)

@@ -14,6 +14,7 @@ struct port_config {
     unsigned prefix;         /* the length of an ethdev's subnet mask */
     uint32_t gateway;        /* for an ethdev, or 0 */
     unsigned mtu;            /* the largest IPv4 packet, from 1280 to 9000 */
+    unsigned vlan;           /* an ethdev's 802.1Q id, or 0 for untagged frames */
     bool flow_steering;      /* the off switches of what a NIC may claim and not do */
     bool rx_checksum_offload;
     bool tx_checksum_offload;

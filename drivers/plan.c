@@ -10,6 +10,12 @@
 #define AF_PACKET_OVERHEAD 80    /* what the kernel puts before an IPv4 packet in a frame */
 #define AF_PACKET_FRAME_MAX 32768
 
+/* What follows the Ethernet header of the largest frame. Not every device allows for a tag. */
+static unsigned largest_body(const struct port_config *config)
+{
+    return config->mtu + (config->vlan ? RTE_VLAN_HLEN : 0);
+}
+
 static int plan_memif(const struct capabilities *device, const struct port_config *config,
                       struct plan *plan, struct error *error)
 {
@@ -21,7 +27,7 @@ static int plan_memif(const struct capabilities *device, const struct port_confi
      */
     plan->queues = 1;
     /* The driver can split a frame over buffers, but overruns a nearly full ring when it does. */
-    if (size < config->mtu + RTE_ETHER_HDR_LEN)
+    if (size < largest_body(config) + RTE_ETHER_HDR_LEN)
         return FAIL(error, -EINVAL,
                     "%s has buffers of %u bytes, too small for mtu = %u. Add bsize=16384 to its "
                     "--vdev at both ends",
@@ -34,7 +40,7 @@ static int plan_af_packet(const struct capabilities *device, const struct port_c
 {
     unsigned size = devargs_number(device->arguments, "framesz", COPY_BUFFER_DEFAULT);
 
-    if (size < config->mtu + AF_PACKET_OVERHEAD || size > AF_PACKET_FRAME_MAX)
+    if (size < largest_body(config) + AF_PACKET_OVERHEAD || size > AF_PACKET_FRAME_MAX)
         return FAIL(error, -EINVAL,
                     "%s has frames of %u bytes, which do not suit mtu = %u. Give its --vdev "
                     "blocksz=36864,framesz=9216",
@@ -55,11 +61,23 @@ static int plan_frames(const struct capabilities *device, const struct port_conf
         return plan_memif(device, config, plan, error);
     if (strcmp(device->driver, "net_af_packet") == 0)
         return plan_af_packet(device, config, plan, error);
-    if (config->mtu > device->mtu)
-        return FAIL(error, -EINVAL, "%s cannot carry mtu = %u. Set it to %u or less",
-                    config->device, config->mtu, device->mtu);
-    plan->holds_mbufs = true;
-    plan->mtu = config->mtu > RTE_ETHER_MTU || device->mtu < RTE_ETHER_MTU ? config->mtu : 0;
+
+    plan->is_xdp = strcmp(device->driver, "net_af_xdp") == 0;
+    unsigned body = largest_body(config);
+    unsigned most =
+        plan->is_xdp ? MIN(device->mtu, XDP_FRAME_MAX - RTE_ETHER_HDR_LEN) : device->mtu;
+    if (body > most)
+        return FAIL(error, -EINVAL, "%s cannot carry mtu = %u%s. Set it to %u or less",
+                    config->device, config->mtu, config->vlan ? " and a VLAN tag" : "",
+                    most - (body - config->mtu));
+    /* Frames on a queue that has no socket go to the kernel. */
+    if (plan->is_xdp && device->rx_queues > plan->queues)
+        return FAIL(error, -EINVAL,
+                    "%s has more queues than the node has workers. Set queue_count=%u, and give "
+                    "the interface as many with `ethtool -L`",
+                    config->device, plan->queues);
+    plan->holds_mbufs = !plan->is_xdp;
+    plan->mtu = body > RTE_ETHER_MTU || device->mtu < RTE_ETHER_MTU ? body : 0;
     return 0;
 }
 
@@ -82,6 +100,7 @@ int plan_make(const struct capabilities *device, const struct port_config *confi
         /* Should the rules be refused, RSS at least shares out the work of sorting. */
         plan->rss_types = device->rss_types & (RTE_ETH_RSS_IPV4 | RTE_ETH_RSS_NONFRAG_IPV4_UDP);
     }
+    plan->vlan_filter = config->vlan && (device->rx_offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER);
     if (config->rx_checksum_offload)
         plan->rx_offloads = device->rx_offloads & RTE_ETH_RX_OFFLOAD_UDP_CKSUM;
     if (config->tx_checksum_offload)

@@ -18,7 +18,9 @@ struct plan {
     unsigned queues;      /* pairs. Worker N owns pair N, and any further workers have none */
     unsigned mtu;         /* to configure, or 0 to leave the device's default */
     unsigned buffer_size; /* that its RX mbufs need */
-    bool holds_mbufs;     /* in its descriptors, unlike a driver that copies */
+    bool holds_mbufs;     /* of the shared pools in its descriptors, unlike a driver that copies */
+    bool is_xdp;          /* so that each queue needs a pool of its own: see xdp_pool.h */
+    bool vlan_filter;     /* some devices pass only the VLANs that they are told of */
     bool flow_steering;   /* is worth trying: only creating the rules shows whether it works */
     uint64_t rss_types;
     uint64_t rx_offloads;

@@ -5,6 +5,7 @@
 
 #include "drivers/ethdev.h"
 #include "drivers/port.h"
+#include "drivers/xdp_pool.h"
 
 struct demand {
     unsigned workers;
@@ -88,10 +89,21 @@ static int create_on_node(struct net *net, int numa_node, unsigned mbufs, struct
     if (pools->receive && pools->send && pools->reserve)
         return 0;
 
-    char what[64];
-    (void)snprintf(what, sizeof(what), "about %zu MiB of packet buffers",
-                   ((size_t)receive + send) * (BUFFER_SIZE + KIB) / MIB);
+    char what[80];
+    (void)snprintf(what, sizeof(what), "about %zu MiB of packet buffers on NUMA node %d",
+                   ((size_t)receive + send) * (BUFFER_SIZE + KIB) / MIB, numa_node);
     return pools_fail(error, what);
+}
+
+/* The driver copies what it sends into these too, so they fill its rings in both directions. */
+static int create_for_xdp(struct net *net, unsigned port, unsigned worker, struct error *error)
+{
+    unsigned count = 2 * XDP_RING_SIZE + 2 * BURST_MAX + net->workers * POOL_CACHE * 2 +
+                     MIN(net->workers - 1, 4) * CROSSING_RING_SIZE;
+    struct rte_mempool **pool = &net->xdp_pools[port][worker];
+
+    *pool = xdp_pool_create(fresh_name().text, count, net->queues[worker]->numa_node);
+    return *pool ? 0 : pools_fail(error, "the packet buffers of an AF_XDP queue");
 }
 
 int pools_create(struct net *net, unsigned mbufs, struct error *error)
@@ -106,6 +118,14 @@ int pools_create(struct net *net, unsigned mbufs, struct error *error)
         }
         queue->pools = net->pools[queue->numa_node];
     }
+    for (unsigned port = 0; port < net->port_count; port++) {
+        const struct ethdev *ethdev = net->ports[port].ethdev;
+        unsigned queues = ethdev && ethdev->plan.is_xdp ? ethdev->plan.queues : 0;
+
+        for (unsigned worker = 0; worker < queues; worker++)
+            if (create_for_xdp(net, port, worker, error) < 0)
+                return error->code;
+    }
     return 0;
 }
 
@@ -116,6 +136,9 @@ void pools_free(struct net *net)
         rte_mempool_free(net->pools[i].send);
         rte_mempool_free(net->pools[i].reserve);
     }
+    for (unsigned port = 0; port < net->port_count; port++)
+        for (unsigned worker = 0; worker < net->workers; worker++)
+            rte_mempool_free(net->xdp_pools[port][worker]);
 }
 
 struct rte_ring *packet_ring_create(unsigned size, int numa_node)

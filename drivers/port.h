@@ -35,7 +35,11 @@ struct lane {
     uint64_t next_tick;
     bool sent; /* since the last tick */
     bool cannot_reclaim;
-    unsigned announced; /* the last of the link's ups that this worker told the subnet of */
+    /* Worker 0 alone follows the link. */
+    unsigned ups_seen;
+    unsigned losses_seen;
+    unsigned announcements_due;
+    uint64_t announce_at;
     struct arp_questions questions;
 };
 
@@ -52,7 +56,8 @@ struct net_queue {
 
     _Alignas(RTE_CACHE_LINE_SIZE) struct net *net;
     unsigned worker;
-    int numa_node;
+    unsigned lcore;
+    int numa_node; /* of its memory */
     struct counters *counters;
     struct pools pools;
     uint64_t now; /* as last told */
@@ -79,6 +84,7 @@ struct net {
     unsigned ingest_count;
     struct address ingests[INGESTS_MAX];
     struct pools pools[RTE_MAX_NUMA_NODES];
+    struct rte_mempool *xdp_pools[PORTS_MAX][WORKERS_MAX]; /* NULL but for an AF_XDP queue */
 };
 
 #define DROP(queue, packet, reason) ((queue)->counters->reason++, rte_pktmbuf_free(packet))

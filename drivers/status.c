@@ -37,19 +37,28 @@ void net_port_status(struct net *net, unsigned port, struct port_status *status)
     read_statistics(ethdev);
     *status = ethdev->status;
     status->name = net->ports[port].config.device;
+    unsigned ups = atomic_load(&ethdev->link_ups);
+    status->link_changes = ups ? ups - 1 + atomic_load(&ethdev->link_losses) : 0;
     status->is_up = atomic_load(&ethdev->link_up);
+}
+
+static void add_pool(const struct rte_mempool *pool, uint64_t *total, uint64_t *in_use)
+{
+    if (!pool)
+        return;
+    *total += pool->size;
+    *in_use += rte_mempool_in_use_count(pool);
 }
 
 void net_buffers(const struct net *net, uint64_t *total, uint64_t *in_use)
 {
     *total = *in_use = 0;
     for (size_t node = 0; node < ARRAY_LENGTH(net->pools); node++) {
-        const struct pools *pools = &net->pools[node];
-        const struct rte_mempool *each[] = {pools->receive, pools->send, pools->reserve};
-
-        for (size_t i = 0; i < ARRAY_LENGTH(each) && each[i]; i++) {
-            *total += each[i]->size;
-            *in_use += rte_mempool_in_use_count(each[i]);
-        }
+        add_pool(net->pools[node].receive, total, in_use);
+        add_pool(net->pools[node].send, total, in_use);
+        add_pool(net->pools[node].reserve, total, in_use);
     }
+    for (unsigned port = 0; port < net->port_count; port++)
+        for (unsigned worker = 0; worker < net->workers; worker++)
+            add_pool(net->xdp_pools[port][worker], total, in_use);
 }

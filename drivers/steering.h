@@ -7,5 +7,6 @@
 #include "common/address.h"
 
 /* Installs a rule for each worker. If the NIC refuses any, it is left with none. */
-bool steering_install(uint16_t device, struct address base, unsigned workers, unsigned queues);
+bool steering_install(uint16_t device, unsigned vlan, struct address base, unsigned workers,
+                      unsigned queues);
 void steering_remove(uint16_t device);

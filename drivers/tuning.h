@@ -28,6 +28,11 @@
 #define RX_BURST_STEP 8 /* vectorized drivers give nothing when asked for fewer */
 #define ETHDEV_TICK MILLISECOND
 
+/* AF_XDP. A frame, its mbuf and the headroom of both DPDK and the kernel share one page. */
+#define XDP_CHUNK_SIZE 4096
+#define XDP_FRAME_MAX 3520
+#define XDP_RING_SIZE 2048 /* which the driver fixes */
+
 /* Sockets */
 #define SOCKET_BUFFER_SIZE (8 * MIB)
 /* On a node that also has an ethdev, the time between polls grows with a socket's silence. */
@@ -43,5 +48,9 @@
 #define ARP_RETRY (50 * MILLISECOND)
 #define ARP_UNLISTED_GAP MILLISECOND
 #define ARP_TIMEOUT SECOND
+#define ARP_REANNOUNCEMENTS                                               \
+    3 /* after a loss of the link, since a switch may not forward at once \
+       */
+#define ARP_ANNOUNCE_GAP SECOND
 #define ARP_QUESTIONS 16 /* neighbours that a worker resolves at once on a port */
 #define ARP_HELD 8       /* packets that wait for each of them */

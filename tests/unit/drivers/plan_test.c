@@ -93,3 +93,36 @@ TEST(memif_and_af_packet_carry_jumbo_frames_if_their_buffers_do)
     CHECK_EQUAL(plan_make(&device, &everything, 2, &plan, &error), 0);
     CHECK(plan.mtu == 0 && plan.queues == 2 && plan.buffer_size == 16384);
 }
+
+TEST(a_vlan_tag_counts_against_the_largest_frame_of_the_device)
+{
+    struct capabilities device = able;
+    struct port_config config = everything;
+
+    config.vlan = 7;
+    CHECK_EQUAL(plan_make(&device, &config, 1, &plan, &error), 0);
+    CHECK(plan.mtu == 9004 && plan.vlan_filter);
+    device.mtu = 9000;
+    CHECK_EQUAL(plan_make(&device, &config, 1, &plan, &error), -EINVAL);
+    CHECK_CONTAINS(error.text, "and a VLAN tag. Set it to 8996 or less");
+
+    device = (struct capabilities){
+        .driver = "net_memif", .arguments = "bsize=9016", .rx_queues = 1, .tx_queues = 1};
+    CHECK_EQUAL(plan_make(&device, &config, 1, &plan, &error), -EINVAL);
+    CHECK_EQUAL(plan_make(&device, &everything, 1, &plan, &error), 0);
+}
+
+TEST(af_xdp_keeps_a_frame_within_a_page_and_every_queue_read)
+{
+    const struct capabilities device = {
+        .driver = "net_af_xdp", .rx_queues = 2, .tx_queues = 2, .mtu = 3542};
+    struct port_config config = everything;
+
+    CHECK_EQUAL(plan_make(&device, &config, 2, &plan, &error), -EINVAL);
+    CHECK_CONTAINS(error.text, "3506 or less");
+    config.mtu = 3506;
+    CHECK_EQUAL(plan_make(&device, &config, 2, &plan, &error), 0);
+    CHECK(plan.is_xdp && !plan.holds_mbufs);
+    CHECK_EQUAL(plan_make(&device, &config, 1, &plan, &error), -EINVAL);
+    CHECK_CONTAINS(error.text, "queue_count=1");
+}

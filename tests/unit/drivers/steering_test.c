@@ -6,6 +6,7 @@
 static struct {
     unsigned room;
     unsigned count;
+    uint16_t vlan;
     uint16_t ports[RIG_WORKERS];
     uint16_t queues[RIG_WORKERS];
 } rules;
@@ -20,6 +21,8 @@ struct rte_flow *__wrap_rte_flow_create(uint16_t device, const struct rte_flow_a
 {
     if (rules.count == rules.room)
         return __real_rte_flow_create(device, attributes, pattern, actions, error);
+    if (pattern[1].type == RTE_FLOW_ITEM_TYPE_VLAN)
+        rules.vlan = ntohs(((const struct rte_vlan_hdr *)(++pattern)->spec)->vlan_tci);
     CHECK(pattern[2].type == RTE_FLOW_ITEM_TYPE_UDP && actions->type == RTE_FLOW_ACTION_TYPE_QUEUE);
     rules.ports[rules.count] = ntohs(((const struct rte_udp_hdr *)pattern[2].spec)->dst_port);
     rules.queues[rules.count++] = ((const struct rte_flow_action_queue *)actions->conf)->index;
@@ -47,6 +50,17 @@ TEST(a_nic_with_rte_flow_steers_each_udp_port_to_its_queue)
     CHECK_CONTAINS(rig.log, "steering in software");
     open_with_rules(3, false);
     CHECK_EQUAL(rules.count, 0);
+    rig_end();
+}
+
+TEST(the_rules_of_a_vlan_port_match_its_tag)
+{
+    rules.room = 2;
+    rules.count = 0;
+    rig_begin(2);
+    rig_add_ethdev(2)->vlan = 7;
+    rig_open();
+    CHECK(rules.count == 2 && rules.vlan == 7 && rules.ports[1] == OUR_PORT + 1);
     rig_end();
 }
 
