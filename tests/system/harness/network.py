@@ -10,7 +10,10 @@ import json
 import socket
 import subprocess
 
+from .waiting import DEADLINE
+
 PORT = 7400
+ETH_P_ALL = 3
 CLONE_NEWNET = 0x40000000
 
 
@@ -44,13 +47,19 @@ class Namespace:
                 f"link set {interface} up")
         other.ip(f"link set {other_interface} up")
 
-    def raw_socket(self):
-        """A socket that sends whole frames from eth0."""
+    def sent_frames(self):
+        """How many eth0 has sent."""
+        with open(f"/proc/{self.pid}/net/dev") as table:
+            return next(int(row.split()[10]) for row in table if row.split()[0] == "eth0:")
+
+    def raw_socket(self, hears=False):
+        """A socket that sends whole frames from eth0, and perhaps receives all that come to it."""
         def open_inside():
             with open(f"/proc/{self.pid}/ns/net") as namespace:
                 assert ctypes.CDLL(None).setns(namespace.fileno(), CLONE_NEWNET) == 0
             raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
-            raw.bind(("eth0", 0))
+            raw.bind(("eth0", ETH_P_ALL if hears else 0))
+            raw.settimeout(DEADLINE)
             return raw
 
         with concurrent.futures.ThreadPoolExecutor(1) as thread:  # only it changes namespace
@@ -70,6 +79,7 @@ class Network:
         self._nft("add table bridge faults",
                   "add chain bridge faults forward { type filter hook forward priority 0; }")
         self._hosts = 0
+        self.hosts = {}  # of the attached nodes, by name
         self.client = None
 
     def _nft(self, *commands):
@@ -89,7 +99,8 @@ class Network:
         """Leaves each node one af_packet port on the bridge. Clients run on a host beside them."""
         for number, node in enumerate(cluster.nodes, 1):
             jumbo = ",blocksz=36864,framesz=9216" if mtu > 1500 else ""
-            node.prefix = self.host(mtu=mtu).prefix
+            self.hosts[node.name] = self.host(mtu=mtu)
+            node.prefix = self.hosts[node.name].prefix
             node.eal += ["--vdev", f"net_af_packet0,iface=eth0,qpairs={node.workers}{jumbo}"]
             node.config["port"] = [{"device": "net_af_packet0", "mtu": mtu,
                                     "address": f"198.18.0.{number}:{PORT}", **port}]
@@ -112,9 +123,11 @@ class Network:
         self._nft(f"add rule bridge faults forward numgen random mod 100 < {percent} counter drop",
                   "add rule bridge faults forward counter")
 
-    def drop_larger_than(self, size):
-        """Drops IPv4 packets above a size, and tells nobody."""
-        self._nft(f"add rule bridge faults forward ip length > {size} counter drop")
+    def drop_larger_than(self, size, between=()):
+        """Drops IPv4 packets above a size, perhaps only between some nodes, and tells nobody."""
+        ends = "{ " + ", ".join(f"198.18.0.{number}" for number in between) + " }"
+        only = f"ip saddr {ends} ip daddr {ends}" if between else ""
+        self._nft(f"add rule bridge faults forward {only} ip length > {size} counter drop")
 
     def cut_off(self, number, peers):
         """Parts node `number` from those hosts, in both directions."""
