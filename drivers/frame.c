@@ -13,6 +13,8 @@
 #define IP_FRAGMENT_BITS 0x3fff /* "more fragments" and the offset */
 #define IP_TIME_TO_LIVE 64
 
+/* So that it takes no registers from the path of a worker's untagged packet. */
+#define OUT_OF_LINE __attribute__((noinline)) static
 #define REFUSE(queue, reason) ((queue)->counters->reason++, NO_WORKER)
 
 static uint16_t fold(uint64_t sum)
@@ -33,13 +35,15 @@ static uint16_t sum_of_header(const uint8_t *header, size_t size)
     return fold((uint64_t)words[0] + words[1] + words[2] + words[3] + words[4]);
 }
 
-/*
- * A plain datagram has no AEAD tag, so its checksum is all that guards it. `pseudo` is the sum of
- * its pseudo-header.
- */
-static bool is_intact(const struct port *port, const struct rte_mbuf *packet, const uint8_t *udp,
-                      size_t size, uint16_t pseudo, uint16_t checksum)
+/* A plain datagram has no AEAD tag, so its checksum is all that guards it. Its length is sound. */
+OUT_OF_LINE bool is_intact(const struct port *port, const struct rte_mbuf *packet,
+                           const uint8_t *udp, uint32_t source)
 {
+    struct reader header = reader_of(udp, UDP_HEADER_SIZE);
+    read_be32(&header); /* the ports */
+    size_t size = read_be16(&header);
+    uint16_t checksum = read_be16(&header);
+    uint16_t pseudo = fold((uint64_t)source + port->config.address.ip + IPPROTO_UDP + size);
     uint64_t verdict = packet->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK;
 
     /* A kernel on this machine sends only the pseudo-header's sum, for a NIC that never comes. */
@@ -70,9 +74,7 @@ static unsigned receive_udp(struct net_queue *queue, const struct port *port,
         unsigned ingest = ingest_port_find(queue->net, to);
         if (ingest == INGESTS_MAX)
             return REFUSE(queue, drop_udp_port);
-        size_t size = UDP_HEADER_SIZE + length;
-        if (!is_intact(port, packet, reader->at - UDP_HEADER_SIZE, size,
-                       fold((uint64_t)from.ip + to.ip + IPPROTO_UDP + size), checksum))
+        if (!is_intact(port, packet, reader->at - UDP_HEADER_SIZE, source))
             return REFUSE(queue, drop_udp_checksum);
         index = (uint16_t)(PORT_INGEST + ingest);
         worker = queue->worker;
@@ -141,24 +143,29 @@ static unsigned refuse_type(struct net_queue *queue, uint16_t type)
     return REFUSE(queue, drop_ethertype);
 }
 
-/* The id in a frame's tag, whether or not the NIC took it out, or 0. Reads past the tag. */
-static unsigned read_vlan(const struct rte_mbuf *packet, struct reader *reader, uint16_t *type)
+/* Leaves a frame of the port's VLAN as if the NIC had stripped its tag, and counts any other. */
+OUT_OF_LINE bool take_tag(struct net_queue *queue, const struct port *port, struct rte_mbuf *packet)
 {
-    if (packet->ol_flags & RTE_MBUF_F_RX_QINQ_STRIPPED)
-        return 0;
-    if (packet->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED)
-        return packet->vlan_tci & VLAN_ID_MASK;
-    if (*type != RTE_ETHER_TYPE_VLAN)
-        return 0;
-    unsigned id = read_be16(reader) & VLAN_ID_MASK;
-    *type = read_be16(reader);
-    return id;
+    if (packet->data_len < ETHERNET_HEADER_SIZE + VLAN_TAG_SIZE) {
+        queue->counters->drop_truncated++;
+        return false;
+    }
+    bool is_tagged =
+        (packet->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) || rte_vlan_strip(packet) == 0;
+    if (is_tagged && !(packet->ol_flags & RTE_MBUF_F_RX_QINQ_STRIPPED) && port->config.vlan &&
+        (packet->vlan_tci & VLAN_ID_MASK) == port->config.vlan)
+        return true;
+    queue->counters->drop_vlan++;
+    return false;
 }
 
 unsigned frame_receive(struct net_queue *queue, struct lane *lane, struct rte_mbuf *packet)
 {
     if (UNLIKELY(packet->nb_segs > 1) && rte_pktmbuf_linearize(packet) != 0)
         return REFUSE(queue, drop_chained);
+    if (UNLIKELY((packet->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) | lane->port->config.vlan) &&
+        !take_tag(queue, lane->port, packet))
+        return NO_WORKER;
 
     struct reader reader = reader_of(rte_pktmbuf_mtod(packet, void *), packet->data_len);
     uint64_t destination = read_mac(&reader);
@@ -167,14 +174,6 @@ unsigned frame_receive(struct net_queue *queue, struct lane *lane, struct rte_mb
 
     if (UNLIKELY(reader.failed))
         return REFUSE(queue, drop_truncated);
-    if (UNLIKELY((packet->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) | lane->port->config.vlan)) {
-        unsigned id = read_vlan(packet, &reader, &type);
-
-        if (reader.failed)
-            return REFUSE(queue, drop_truncated);
-        if (id == 0 || id != lane->port->config.vlan)
-            return REFUSE(queue, drop_vlan);
-    }
     if (UNLIKELY(type != RTE_ETHER_TYPE_IPV4 && type != RTE_ETHER_TYPE_ARP))
         return refuse_type(queue, type);
     if (UNLIKELY(destination != lane->port->ethdev->mac && destination != MAC_BROADCAST))
