@@ -30,14 +30,15 @@ def with_mounts(script):
     return ["unshare", "--mount", "sh", "-ec", f'{script}; exec "$@"', "sh"]
 
 
-def heard(raw, ethertype):
-    """The VLAN and the body of the next such frame from the node. The kernel takes the tag out."""
+def heard(raw, ethertype, about=None):
+    """The VLAN and the body of the node's next such frame, or its next ARP `about` an address."""
     raw.setsockopt(SOL_PACKET, PACKET_AUXDATA, 1)
     while True:
         frame, [(_, _, extra)], _, sender = raw.recvmsg(10_000, 100)
         source = frame[28:32] if ethertype == frames.ARP else frame[26:30]
-        if sender[1] == ethertype and source == socket.inet_aton(NODE):
-            return struct.unpack_from("H", extra, 16)[0], frame[14:]
+        if sender[1] == ethertype and source == socket.inet_aton(NODE) and (
+                not about or frame[38:42] == socket.inet_aton(about)):
+            return struct.unpack_from("H", extra, 16)[0], frame[14:]  # the kernel took the tag out
 
 
 def datagram(body, intact=True):
@@ -136,7 +137,7 @@ def test_two_nodes_work_on_a_vlan_and_hear_no_other(network, cluster):
     with network.client.raw_socket(hears=True) as raw:
         for vlan in (None, 8, 7):
             raw.send(frames.ethernet(frames.ARP, question, vlan))
-        vlan, answer = heard(raw, frames.ARP)
+        vlan, answer = heard(raw, frames.ARP, about=STRANGER)
         assert vlan == 7 and answer[7] == 2
         for vlan in (None, 8, 7):
             raw.send(frames.ethernet(frames.IPV4, ping, vlan))
@@ -214,8 +215,7 @@ def test_no_event_is_lost_with_the_link(network, cluster, end):
     wait_for(lambda: network.client.sent_frames() > before + 3, "frames to be lost")
     with network.client.raw_socket(hears=True) as raw:
         host.ip(f"link set {interface} up")
-        while heard(raw, frames.ARP)[1][24:28] != socket.inet_aton(NODE):
-            pass  # a question about another host, and not the announcement
+        heard(raw, frames.ARP, about=NODE)  # the announcement
     publisher.send(numbered(1000))
     publisher.finish()
 
