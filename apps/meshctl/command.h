@@ -78,6 +78,7 @@ extern const struct command drain_command, maintenance_enter_command, maintenanc
 extern const struct command cordon_command, uncordon_command, restart_daemons_command;
 extern const struct command clear_avoid_list_command, drop_replicas_command;
 extern const struct command invalidate_placement_command, audit_command, status_command;
+extern const struct command doctor_command;
 extern const struct command publish_command, tail_command;
 extern const struct command graph_check_command, graph_dot_command, graph_run_command;
 extern const struct command graph_stats_command, graph_trace_command;

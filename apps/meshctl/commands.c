@@ -30,6 +30,7 @@ const struct command *const commands[] = {
     &stats_command,
     &log_command,
     &status_command,
+    &doctor_command,
     &drain_command,
     &maintenance_enter_command,
     &maintenance_exit_command,

@@ -27,8 +27,12 @@ static int check_port(const struct config_item *item, void *field)
 {
     const struct port_config *port = field;
     struct config_item gateway = config_member(item, "gateway");
+    struct config_item vlan = config_member(item, "vlan");
     uint32_t mask = (uint32_t)(UINT64_MAX << (32 - port->prefix));
 
+    if (port->vlan && !port->device[0])
+        return config_fail(&vlan, "'vlan' needs a 'device': for a socket, use the address of a "
+                                  "VLAN interface of the kernel");
     if (port->gateway && !port->device[0])
         return config_fail(&gateway, "'gateway' needs a 'device': the kernel routes for a socket");
     if (port->gateway && ((port->gateway ^ port->address.ip) & mask))
@@ -48,6 +52,8 @@ static const struct config_key port_keys[] = {
     {"gateway", config_ip, "the router to other subnets", PORT(gateway)},
     {"mtu", config_number, "the largest IPv4 packet", PORT(mtu), .fallback = 1500, .min = 1280,
      .max = 9000},
+    {"vlan", config_number, "the 802.1Q id of an ethdev's frames", PORT(vlan), .min = 1,
+     .max = 4094},
     {"network", config_name, "the private network that the port is on", PORT(network)},
     {"flow_steering", config_boolean, "whether the NIC steers packets to workers",
      PORT(flow_steering), .fallback = true},

@@ -69,5 +69,8 @@ job_step api_log;
 /* members.c */
 job_step api_nodes, api_forget, api_revoke, api_revoked;
 
+/* checkup.c */
+job_step api_checkup, api_node_checkup;
+
 /* inspect.c */
 job_step api_stats, api_node_stats, api_node_inspect;

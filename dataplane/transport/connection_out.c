@@ -69,7 +69,7 @@ static void track(struct connection *connection, uint8_t stream, uint64_t offset
     packet->stream = stream;
 }
 
-/* Called only when a packet was full, so a path that carries little is never probed. */
+/* Called when a packet was full, so a path that carries little is probed only on request. */
 static void send_probe(struct connection *connection, uint64_t now)
 {
     size_t size = probe_due(&connection->probe, now);
@@ -155,6 +155,8 @@ uint64_t connection_turn(struct connection *connection, uint64_t now)
         if (lane->hooks->fill(lane->owner, connection))
             connection->wants_fill = true;
     }
+    if (UNLIKELY(connection->probe.is_asked))
+        send_probe(connection, now);
     int sent = send_data(connection, now);
     if (now >= recovery_deadline(&connection->recovery) && send_signal(connection, PACKET_PING, 0))
         recovery_pinged(&connection->recovery, now);

@@ -41,6 +41,15 @@ static void search(struct probe *probe)
     probe->search_again_at = NEVER;
 }
 
+void probe_ask(struct probe *probe)
+{
+    if (probe->is_asked)
+        return;
+    probe->size = PACKET_BASE;
+    search(probe);
+    probe->is_asked = candidate(probe) != 0;
+}
+
 size_t probe_due(struct probe *probe, uint64_t now)
 {
     if (LIKELY(probe->size == probe->ceiling) || probe->in_flight)
@@ -68,6 +77,7 @@ bool probe_answered(struct probe *probe, size_t size, bool arrived, uint64_t now
     if (candidate(probe))
         return false;
     bool shrank = probe->size + PRECISION < probe->settled;
+    probe->is_asked = false;
     probe->settled = probe->size;
     probe->search_again_at = now + SEARCH_INTERVAL;
     return shrank;

@@ -13,12 +13,15 @@ struct probe {
     uint16_t settled; /* what the last search found, or the ceiling */
     uint8_t failures; /* of the current candidate */
     bool in_flight;
+    bool is_asked;    /* for by an operator, so the search does not wait for full packets */
     uint16_t suspect; /* the smallest of the data packets lost in a row */
     uint8_t suspect_losses;
     uint64_t search_again_at;
 };
 
 void probe_init(struct probe *probe, size_t ceiling);
+/* Forgets the size, and searches for it again. `is_asked` holds until that search ends. */
+void probe_ask(struct probe *probe);
 
 /* The size of the probe to send now, or 0. */
 size_t probe_due(struct probe *probe, uint64_t now);
