@@ -120,6 +120,10 @@ struct control {
         struct map abandoned; /* by their producer ids */
         bool winding_down;
     } lifecycles;
+    struct {
+        uint64_t id;
+        uint64_t until; /* or 0 */
+    } capture;
     bool stopping;
     TAILQ_HEAD(, job) jobs;
     STAILQ_HEAD(, job) behind_barrier, for_next_barrier, awaiting;

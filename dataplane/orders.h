@@ -8,11 +8,13 @@
 
 #include <meshplane/daemon.h>
 
+#include "common/capture.h"
 #include "dataplane/transport/location.h"
 #include "dataplane/transport/migration.h"
 
 enum order_type {
     ORDER_PACKET,           /* path, and data. It does not come back */
+    ORDER_CAPTURE,          /* capture: swaps the empty buffer in data for the records so far */
     ORDER_SESSION_OPEN,     /* terms */
     ORDER_SESSION_CLOSE,    /* route.session */
     ORDER_ROUTE,            /* route: the session to reach a node by */
@@ -284,6 +286,11 @@ struct order {
             unsigned index;
             struct edge_route route;
         } ingest;
+        struct {
+            struct capture_options options;
+            bool is_new;
+            uint64_t missed;
+        } capture;
         struct signals signals;
         struct standing standing;
         enum backer_news news;

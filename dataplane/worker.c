@@ -12,6 +12,7 @@
 #include "dataplane/daemon/ingest.h"
 #include "dataplane/worker_mailbox.h"
 #include "drivers/net.h"
+#include "drivers/tap.h"
 
 /* Strangers get less of the control core's ring than sessions, and they less than reports. */
 #define STRANGER_SLOTS (MAILBOX_SLOTS / 4)
@@ -30,6 +31,8 @@ struct worker {
     struct wall_clock wall;
     uint64_t worked_at;
     bool has_reported;
+    struct tap tap;
+    struct timer tap_lapse;
 
     _Alignas(64) _Atomic uint64_t turns;
     _Alignas(64) struct mailbox orders;
@@ -99,6 +102,33 @@ static void send_for_control(struct worker *worker, struct order *order)
     order_destroy(order);
 }
 
+static void stop_capture(struct timer *timer)
+{
+    struct worker *worker = CONTAINER_OF(timer, struct worker, tap_lapse);
+
+    timer_stop(&worker->host.timers, timer);
+    net_set_tap(worker->queue, NULL);
+    buffer_free(&worker->tap.records);
+    worker->tap.missed = 0;
+}
+
+static void read_capture(struct worker *worker, struct order *order)
+{
+    struct buffer empty = order->data;
+
+    if (order->capture.is_new)
+        stop_capture(&worker->tap_lapse);
+    order->data = worker->tap.records;
+    order->capture.missed = worker->tap.missed;
+    worker->tap = (struct tap){order->capture.options, empty, 0};
+    net_set_tap(worker->queue, &worker->tap);
+    timer_start(&worker->host.timers, &worker->tap_lapse, worker->host.time.now + CAPTURE_LAPSE,
+                stop_capture);
+    if (!order->capture.options.snaplen)
+        stop_capture(&worker->tap_lapse);
+    report(worker, order);
+}
+
 static unsigned take_orders(struct worker *worker)
 {
     unsigned count = 0;
@@ -107,6 +137,8 @@ static unsigned take_orders(struct worker *worker)
          count++) {
         if (order->type == ORDER_PACKET)
             send_for_control(worker, order);
+        else if (order->type == ORDER_CAPTURE)
+            read_capture(worker, order);
         else
             host_obey(&worker->host, order);
     }
@@ -199,6 +231,7 @@ static int run(void *argument)
     /* The last orders hold the goodbyes to the peers. */
     while (!mailbox_is_below(&worker->orders, 1))
         turn(worker, &due);
+    stop_capture(&worker->tap_lapse);
     host_free(&worker->host);
     guard_disable();
     log_redirect(NULL, NULL);

@@ -4,6 +4,7 @@
 #include "drivers/ethdev.h"
 #include "drivers/frame.h"
 #include "drivers/memif_guard.h"
+#include "drivers/tap.h"
 
 static bool has_queue(const struct net_queue *queue, const struct ethdev *ethdev)
 {
@@ -48,6 +49,8 @@ unsigned ethdev_receive(struct net_queue *queue, struct lane *lane, struct rte_m
     unsigned count = rte_eth_rx_burst(ethdev->id, (uint16_t)queue->worker, packets, (uint16_t)room);
     leave(ethdev);
 
+    for (unsigned i = 0; UNLIKELY(queue->tap) && i < count; i++)
+        tap_frame(queue->tap, lane->port->index, 0, packets[i]);
     for (unsigned i = 0; i < count; i++)
         rte_prefetch0(rte_pktmbuf_mtod(packets[i], void *));
     for (unsigned i = 0; i < count; i++) {
@@ -85,6 +88,21 @@ void ethdev_send(struct net_queue *queue, struct lane *lane, struct rte_mbuf *pa
     arp_send_to(queue, lane, packet, next_hop);
 }
 
+/* A frame is gone once it is sent, so it is copied first, and taken back if it is not. */
+static unsigned transmit_tapped(struct net_queue *queue, const struct port *port,
+                                struct rte_mbuf **packets, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        struct tap before = *queue->tap;
+        tap_frame(queue->tap, port->index, CAPTURE_SENT, packets[i]);
+        if (rte_eth_tx_burst(port->ethdev->id, (uint16_t)queue->worker, packets + i, 1) == 0) {
+            *queue->tap = before;
+            return i;
+        }
+    }
+    return count;
+}
+
 unsigned ethdev_transmit(struct net_queue *queue, void *target, struct rte_mbuf **packets,
                          unsigned count)
 {
@@ -99,8 +117,9 @@ unsigned ethdev_transmit(struct net_queue *queue, void *target, struct rte_mbuf 
         rte_pktmbuf_free_bulk(packets, count);
         return count;
     }
-    unsigned taken =
-        rte_eth_tx_burst(ethdev->id, (uint16_t)queue->worker, packets, (uint16_t)count);
+    unsigned taken = UNLIKELY(queue->tap) ? transmit_tapped(queue, lane->port, packets, count)
+                                          : rte_eth_tx_burst(ethdev->id, (uint16_t)queue->worker,
+                                                             packets, (uint16_t)count);
     leave(ethdev);
     lane->sent |= taken > 0;
     queue->counters->tx_packets += taken;

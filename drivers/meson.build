@@ -27,6 +27,7 @@ drivers_library = static_library('drivers',
   'socket.c',
   'status.c',
   'steering.c',
+  'tap.c',
   'xdp_pool.c',
   c_args: '-ftls-model=initial-exec', # or each mbuf costs a call to find the lcore
   c_pch: 'pch/drivers_pch.h',

@@ -52,6 +52,7 @@ struct port_status {
 
 struct net;
 struct net_queue;
+struct tap;
 
 int net_open(const struct net_config *config, struct net **net, struct error *error);
 /* No worker may use its queue any more. */
@@ -75,6 +76,9 @@ void net_wake(struct net *net, unsigned worker);
 
 /* Hands the worker its queue, which counts into `counters` from then on. */
 struct net_queue *net_queue_claim(struct net *net, unsigned worker, struct counters *counters);
+
+/* What the queue's ports receive and send is copied there, until this is called with NULL. */
+void net_set_tap(struct net_queue *queue, struct tap *tap);
 
 /*
  * Gives up to BURST_MAX payloads for this worker's UDP ports, taking the ports in fair turns.

@@ -59,6 +59,7 @@ struct net_queue {
     unsigned lcore;
     int numa_node; /* of its memory */
     struct counters *counters;
+    struct tap *tap; /* or NULL */
     struct pools pools;
     uint64_t now; /* as last told */
 

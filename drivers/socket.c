@@ -6,6 +6,7 @@
 
 #include "common/heap.h"
 #include "common/log.h"
+#include "drivers/tap.h"
 
 #define RANGE_TRIES 64
 
@@ -18,6 +19,7 @@ struct messages {
 struct socket_lane {
     int file;
     uint16_t index; /* of its port */
+    struct address address;
     uint64_t next_poll;
     uint64_t heard_at;
     struct rte_mbuf *buffers[BURST_MAX]; /* that `in` points into, or NULL where one is needed */
@@ -68,6 +70,9 @@ static unsigned socket_transmit(struct net_queue *queue, void *target, struct rt
             socket->out.vectors[i].iov_len = packet->data_len;
         }
         int sent = sendmmsg(socket->file, socket->out.headers, batch, 0);
+        for (int i = 0; UNLIKELY(queue->tap) && i < sent; i++)
+            tap_datagram(queue->tap, socket->index, CAPTURE_SENT, socket->address,
+                         packet_path(packets[taken + i]).remote, packets[taken + i]);
         if (sent > 0) {
             queue->counters->tx_packets += (unsigned)sent;
             taken += (unsigned)sent;
@@ -125,6 +130,9 @@ unsigned socket_receive(struct net_queue *queue, struct socket_lane *socket,
         packet_set_length(packet, socket->in.headers[i].msg_len);
         packet_set_path(packet, (struct path){.remote = from_kernel(&socket->in.addresses[i]),
                                               .port = socket->index});
+        if (UNLIKELY(queue->tap))
+            tap_datagram(queue->tap, socket->index, 0, packet_path(packet).remote, socket->address,
+                         packet);
         packets[count++] = packet;
     }
     return count;
@@ -168,11 +176,12 @@ static int bind_socket(struct address *address)
     return file;
 }
 
-static struct socket_lane *socket_create(int file, uint16_t index)
+static struct socket_lane *socket_create(int file, struct address address, uint16_t index)
 {
     struct socket_lane *socket = NEW(struct socket_lane);
 
     socket->file = file;
+    socket->address = address;
     socket->index = index;
     messages_link(&socket->in);
     messages_link(&socket->out);
@@ -202,7 +211,7 @@ static int bind_range(struct net *net, const struct port *port, struct address *
         }
         if (worker == 0)
             *base = address;
-        lane->socket = socket_create(file, port->index);
+        lane->socket = socket_create(file, address, port->index);
         lane->outbox.sink = socket_transmit;
         lane->outbox.target = lane->socket;
     }
@@ -224,7 +233,7 @@ int socket_listen(struct address address, uint16_t index, struct socket_lane **s
     if (file < 0)
         return FAIL(error, file, "cannot listen on %s: %s. %s", address_format(address).text,
                     strerror(-file), cure_for(file));
-    *socket = socket_create(file, index);
+    *socket = socket_create(file, address, index);
     return 0;
 }
 

@@ -57,7 +57,7 @@ extern const struct command *const commands[];
 extern const struct parameter common_parameters[];
 
 extern const struct command init_command, issue_command, renew_command;
-extern const struct command top_command, log_command;
+extern const struct command top_command, log_command, capture_command;
 extern const struct command dev_up_command, dev_kill_command, dev_start_command, dev_down_command;
 extern const struct command spawn_command, stop_command, migrate_command;
 extern const struct command connect_command, disconnect_command;

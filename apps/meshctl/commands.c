@@ -29,6 +29,7 @@ const struct command *const commands[] = {
     &top_command,
     &stats_command,
     &log_command,
+    &capture_command,
     &status_command,
     &doctor_command,
     &drain_command,

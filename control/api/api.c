@@ -39,6 +39,7 @@ static const struct method {
     {"admin.await", ROLE_OPERATOR, api_admin_await},
     {"stats", ROLE_OPERATOR, api_stats},
     {"sample", ROLE_OPERATOR, api_sample},
+    {"capture", ROLE_OPERATOR, api_capture},
     {"log", ROLE_OPERATOR, api_log},
     {"checkup", ROLE_OPERATOR, api_checkup},
     {"forget", ROLE_OPERATOR, api_forget},

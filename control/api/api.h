@@ -63,6 +63,9 @@ job_step api_state, api_node_state;
 /* explain.c */
 job_step api_explain;
 
+/* capture.c */
+job_step api_capture;
+
 /* logging.c */
 job_step api_log;
 

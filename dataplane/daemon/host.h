@@ -55,7 +55,7 @@ static inline bool host_receive(struct host *host, uint8_t *packet, size_t lengt
     return lane_receive(&host->lane, packet, length, host->time.now);
 }
 
-/* Carries out any order but ORDER_PACKET, and reports it back, now or later. */
+/* Carries out any order but ORDER_PACKET and ORDER_CAPTURE, and reports it back, now or later. */
 void host_obey(struct host *host, struct order *order);
 /* Gives the time of the next turn, or NEVER. */
 uint64_t host_turn(struct host *host);
