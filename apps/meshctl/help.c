@@ -62,3 +62,25 @@ void help_command(FILE *to, const struct command *command)
     print_parameters(to, command->parameters);
     print_parameters(to, common_parameters);
 }
+
+static json_t *describe_parameters(const struct parameter *parameters)
+{
+    json_t *list = json_array();
+
+    for (const struct parameter *at = parameters; at && at->name; at++)
+        json_array_append_new(list, json_pack("{ss ss? ss? ss? sb sb}", "name", at->name, "value",
+                                              at->value, "help", at->help, "default", at->fallback,
+                                              "required", at->required, "repeats", at->repeats));
+    return list;
+}
+
+json_t *help_describe(void)
+{
+    json_t *list = json_array();
+
+    for (const struct command *const *at = commands; *at; at++)
+        json_array_append_new(list, json_pack("{ss ss so}", "name", (*at)->name, "summary",
+                                              (*at)->summary, "parameters",
+                                              describe_parameters((*at)->parameters)));
+    return json_pack("{so so}", "commands", list, "common", describe_parameters(common_parameters));
+}

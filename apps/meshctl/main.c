@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "apps/meshctl/complete.h"
 #include "apps/meshctl/help.h"
 #include "apps/meshctl/print.h"
 #include "common/config_spelling.h"
@@ -77,6 +78,18 @@ static int print_version(const struct cli *cli)
     return 0;
 }
 
+/* These two are for programs. They come first, since any word may follow --complete. */
+static bool answer_tool(const struct line *line)
+{
+    if (line->count >= 1 && strcmp(line->words[0], "--complete") == 0)
+        complete_line(line->words + 1, line->count - 1);
+    else if (line->count == 1 && strcmp(line->words[0], "--describe") == 0)
+        print_json(help_describe());
+    else
+        return false;
+    return true;
+}
+
 static int dispatch(struct cli *cli, struct line *line)
 {
     bool help = has_flag(line, "--help") || has_flag(line, "-h");
@@ -131,7 +144,7 @@ int main(int argc, char **argv)
 
     fill_standard_streams();
     identity_setup();
-    int result = dispatch(&cli, &line);
+    int result = answer_tool(&line) ? 0 : dispatch(&cli, &line);
     if (cli.client)
         mesh_client_close(cli.client);
     if (result == 0 && (fflush(stdout) != 0 || ferror(stdout)))
