@@ -25,10 +25,18 @@ includes = include_directories('.')
 
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
 jansson = dependency('jansson')
+libsystemd = dependency('libsystemd')
 libuv = dependency('libuv')
 sqlite = dependency('sqlite3')
 # The sanitizers bring their own allocator.
 jemalloc = sanitized ? [] : dependency('jemalloc')
+
+# Whatever libdir is, meshctl finds the example kinds at ../lib/meshplane from its own folder.
+plugindir = import('fs').parent(get_option('bindir')) / 'lib/meshplane'
+if plugindir.startswith('./')
+  plugindir = plugindir.substring(2)
+endif
+pkgdatadir = get_option('datadir') / 'meshplane'
 
 subdir('common')
 subdir('drivers')
@@ -37,7 +45,10 @@ subdir('control')
 subdir('client')
 subdir('apps')
 subdir('examples')
-subdir('tests')
-if not sanitized
-  subdir('perf')
+subdir('packaging')
+if get_option('tests')
+  subdir('tests')
+  if not sanitized
+    subdir('perf')
+  endif
 endif

@@ -16,6 +16,7 @@ client_library = static_library('client',
 client = declare_dependency(link_with: client_library, dependencies: transport)
 
 # Symbols are hidden by default, but the C++ library's templates are not, so a map hides those.
+# It also gives each function its version.
 libmeshplane = shared_library('meshplane',
   link_whole: client_library,
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
@@ -23,14 +24,4 @@ libmeshplane = shared_library('meshplane',
   dependencies: transport,
   version: meson.project_version(),
   install: true,
-)
-install_headers(
-  '../include/meshplane/client.h',
-  '../include/meshplane/daemon.h',
-  '../include/meshplane/lifecycle.h',
-  '../include/meshplane/meshplane.h',
-  '../include/meshplane/placement.h',
-  '../include/meshplane/policy.h',
-  '../include/meshplane/summariser.h',
-  subdir: 'meshplane',
 )

@@ -16,7 +16,7 @@ foreach name, sources : example_sources
   example_kinds += {name: shared_module(name, sources,
     name_prefix: '',
     install: true,
-    install_dir: get_option('libdir') / 'meshplane',
+    install_dir: plugindir,
   )}
 endforeach
 
@@ -29,6 +29,6 @@ foreach name : ['ask', 'score']
     feed: true,
     capture: true,
     install: true,
-    install_dir: get_option('datadir') / 'meshplane',
+    install_dir: pkgdatadir,
   )
 endforeach

@@ -81,13 +81,9 @@ graph_kind = declare_dependency(
 
 libmeshgraph = shared_library('meshgraph',
   link_whole: engine_library,
-  link_args: '-Wl,--version-script=' + meson.project_source_root() / 'client/exports.map',
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+  link_depends: 'exports.map',
   dependencies: engine_needs,
   version: meson.project_version(),
   install: true,
-)
-install_headers(
-  '../../include/meshplane/component.h',
-  '../../include/meshplane/graph.h',
-  subdir: 'meshplane',
 )
