@@ -5,16 +5,14 @@ import re
 
 import pytest
 
-from harness.build import BUILD, EXAMPLE_GRAPHS, GRAPH_LIBRARY, HEADERS, LIBRARY, MESHCTL, SOURCE
+from harness.build import BUILD, EXAMPLE_GRAPHS, GRAPH_LIBRARY, HEADERS, LIBRARY, MESHCTL
+from harness.manual import Reader, blocks
+from harness.node import loopback_address
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (SOURCE / page).read_text(), re.DOTALL)
-
-
-def compile_example(processes, page, output, *flags):
+def compile_example(processes, page, output, *flags, index=0):
     source = output.with_suffix(".c")
-    source.write_text(blocks(page, "c")[0])
+    source.write_text(blocks(page, "c")[index])
     sanitizers = ["-fsanitize=address,undefined"] if "ASAN_OPTIONS" in os.environ else []
     processes.run("cc", "-Wall", "-Werror", *sanitizers, f"-I{HEADERS}", source, "-o", output,
                   *flags)
@@ -28,6 +26,37 @@ def test_the_readmes_tour(processes, tmp_path):
     finally:
         processes.run(MESHCTL, "dev", "down", folder, status=None)
     assert b"1 to\n1 be\n1 or\n1 not\n2 to\n2 be\n" in output
+
+
+def test_the_tutorials_in_a_checkout(processes, tmp_path):
+    setup = blocks("docs/daemons.md", "sh")[0].replace("$PWD/build", str(BUILD))
+    reader = Reader(processes, tmp_path, {"LD_LIBRARY_PATH": str(LIBRARY.parent)})
+    reader.follow_tutorials(setup)
+
+    _, compile_kind, *_, stop = blocks("docs/daemons.md", "sh")
+    source = tmp_path / "longest.c"
+    source.write_text(re.sub(r"emit\(.*\)", 'emit(context, "new", 3)', source.read_text()))
+    try:
+        changed = reader.type(setup, compile_kind, "meshctl dev up mesh",
+                              "export MESHPLANE_CONFIG=mesh/client.toml",
+                              "echo fig | meshctl publish long", "meshctl tail long --count 1")
+    finally:
+        reader.type(setup, stop, status=None)
+    assert changed.output.endswith(b"\nnew\n")
+
+
+def test_the_kind_with_managed_state_in_the_manual(cluster, processes, tmp_path):
+    (tmp_path / "kinds").mkdir()
+    compile_example(processes, "docs/daemons.md", tmp_path / "kinds" / "distinct.so", "-shared",
+                    "-fPIC", index=1)
+    client = cluster.up(2, plugins=[tmp_path / "kinds"])
+    client.spawn("new", "distinct")
+
+    client.publish("new", [b"a", b"b", b"a"])
+    client.migrate("new", "n2")
+    client.publish("new", [b"b", b"c"])
+
+    assert client.tail("new", 3) == [b"a", b"b", b"c"]
 
 
 def test_the_kind_in_the_manual(cluster, processes, tmp_path):
@@ -56,6 +85,25 @@ def test_the_client_in_the_manual(cluster, processes, tmp_path, name, status, sa
     run = processes.run(tmp_path / "hello", env={"MESHPLANE_CONFIG": str(client.config)},
                         status=status)
     assert said in run.output.decode() + run.errors
+
+
+def test_the_load_generator_in_the_manual(cluster, processes, tmp_path):
+    """A kernel socket stands in for its NIC, and the run is short."""
+    client = cluster.up()
+    client.spawn("counter", "counter")
+    script = blocks("docs/clients.md", "sh")[1]
+    for printed, here in {
+        "meshgen -l 2 -a 0000:3b:00.0": f"{MESHCTL.parent}/meshgen --no-huge -m 256 --no-pci "
+        f"--no-shconf --no-telemetry --lcores 0@{min(os.sched_getaffinity(0))}",
+        "--device 0000:3b:00.0": "",
+        "192.0.2.9:7400": loopback_address(),
+        "client.toml": str(client.config),
+        "--duration 10000": "--duration 10000 --events 1000",
+    }.items():
+        assert printed in script
+        script = script.replace(printed, here)
+
+    assert b"1000 outputs verified" in Reader(processes, tmp_path).type(script).output
 
 
 def test_the_program_that_hosts_an_engine(processes, tmp_path):
