@@ -24,6 +24,8 @@ install_subdir('../configs', install_dir: pkgdatadir,
                exclude_directories: ['keys', 'n1.data'])
 install_subdir('../examples', install_dir: pkgdatadir, exclude_files: 'meson.build')
 
+install_data('../contrib/meshplane.lua', install_dir: pkgdatadir)
+
 # They keep the checkout's layout, so that the links between them hold.
 install_data('../README.md', install_dir: docdir)
 install_subdir('../docs', install_dir: docdir)

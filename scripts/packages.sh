@@ -8,11 +8,12 @@ declare -A groups=(
              libxxhash-dev libb2-dev libjemalloc-dev libuv1-dev libjansson-dev libtomlplusplus-dev
              libsqlite3-dev libzstd-dev libcurl4-openssl-dev libpcap-dev libcunit1-dev libbenchmark-dev
              libonnx-dev libprotobuf-c-dev protobuf-c-compiler libopenblas-pthread-dev
-             libnats-dev libmicrohttpd-dev"
+             libnats-dev libsystemd-dev libmicrohttpd-dev"
     [test]="python3-pytest python3-pytest-xdist python3-dissononce python3-xxhash python3-nacl
             python3-cryptography tshark nftables iproute2 iputils-ping ethtool util-linux
             etcd-server openssl python3-onnx libonnx-testdata dpdk prometheus
-            python3-prometheus-client"
+            python3-prometheus-client man-db bash-completion zsh systemd git"
+    [package]="debhelper"
     [bench]="dpdk-dev nats-server gnuplot-nox"
     [lint]="clang-format clang-tidy shellcheck flake8 mypy"
 )

@@ -6,6 +6,7 @@
 
 #include "apps/meshplane/gauges.h"
 #include "apps/meshplane/memory.h"
+#include "apps/meshplane/notify.h"
 #include "apps/meshplane/observer.h"
 #include "apps/meshplane/reload.h"
 #include "apps/meshplane/threads.h"
@@ -37,6 +38,7 @@ struct loop {
     struct http *http; /* if the store is etcd */
     struct web *web;
     struct reloader reloader;
+    struct notifier notifier;
     unsigned departure_rounds;
     bool has_joined;
     bool has_left;
@@ -90,6 +92,7 @@ static void on_signal(uv_signal_t *handle, int number)
     if (number == SIGHUP || is_departing(loop))
         return;
     log_info("stopping on %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
+    notify_stopping(&loop->notifier);
     leave(loop);
     uv_timer_start(&loop->departure, stop, DEPARTURE_MS, DEPARTURE_MS);
 }
@@ -123,6 +126,7 @@ static void on_ready(void *driver)
     json_decref(line);
     putchar('\n');
     fflush(stdout);
+    notify_ready(&loop->notifier, control_name(loop->control), loop->config->workers);
     log_info("node '%s' is ready, with %u workers", control_name(loop->control),
              loop->config->workers);
 }
@@ -236,6 +240,7 @@ static void maintain(uv_timer_t *timer)
     control_set_time(loop->control, clock_moment());
     net_maintain(loop->net, control_now(loop->control));
     observer_tick(loop->has_joined, is_departing(loop));
+    notify_tick(&loop->notifier, observer_stuck_workers(), control_now(loop->control));
     reloader_tick(&loop->reloader);
 }
 
@@ -288,6 +293,7 @@ static void serve(struct loop *loop)
         .open_store = loop->http ? open_etcd : NULL,
     };
 
+    notify_start(&loop->notifier);
     loop->control = control_create(loop->config, &driver, clock_moment());
     uv_prepare_start(&loop->before_sleep, before_sleep);
     loop->reloader.control = loop->control;

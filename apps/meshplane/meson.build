@@ -12,12 +12,14 @@ node_config_library = static_library('node_config',
 node_config = declare_dependency(link_with: node_config_library,
                                  dependencies: [declarations, predicate])
 
-microhttpd = dependency('libmicrohttpd')
+node_needs = [control, etcd, graph_kind, node_config, worker, libuv, jemalloc, libsystemd,
+              dependency('libmicrohttpd')]
 meshplane = executable('meshplane',
   'gauges.c',
   'loop.c',
   'main.c',
   'memory.c',
+  'notify.c',
   'observer.c',
   'pulse.c',
   'reload.c',
@@ -25,7 +27,6 @@ meshplane = executable('meshplane',
   'threads.c',
   'trails.c',
   'web.c',
-  dependencies: [control, etcd, graph_kind, node_config, worker, libuv, jemalloc,
-                 microhttpd],
+  dependencies: node_needs,
   install: true,
 )

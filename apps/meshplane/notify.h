@@ -4,26 +4,17 @@
  */
 #pragma once
 
-#include <uv.h>
-
-#include "common/bounds.h"
-
-struct workers;
+#include "common/util.h"
 
 struct notifier {
-    uv_timer_t timer;
-    const struct workers *workers;
-    unsigned worker_count;
-    uint64_t turns[WORKERS_MAX]; /* of each worker, at the last ping */
-    uint64_t pinged_ms;
-    uint64_t watchdog_ms;
-    bool is_stalled;
-    unsigned stuck;   /* the worker that the status then names */
-    char status[160]; /* to show again when a stall is over */
+    uint64_t ping_interval; /* or 0 */
+    uint64_t next_ping;
+    uint64_t stuck_workers; /* a bit for each, as the status has them */
+    char status[160];       /* to show again when they run */
 };
 
-/* Its timer does not keep the loop running, and is closed with the loop's other handles. */
-void notify_start(struct notifier *notifier, uv_loop_t *loop, const struct workers *workers,
-                  unsigned worker_count);
-void notify_ready(struct notifier *notifier, const char *name);
+void notify_start(struct notifier *notifier);
+/* That this is called at all is the proof that the control loop runs. */
+void notify_tick(struct notifier *notifier, uint64_t stuck_workers, uint64_t now);
+void notify_ready(struct notifier *notifier, const char *name, unsigned workers);
 void notify_stopping(struct notifier *notifier);

@@ -94,9 +94,9 @@ void observer_tick(bool has_joined, bool is_stopping)
     pthread_mutex_unlock(&observer.lock);
 }
 
-bool observer_sees_progress(void)
+uint64_t observer_stuck_workers(void)
 {
-    return observer.pulse.stuck_workers == 0;
+    return observer.pulse.stuck_workers;
 }
 
 bool observer_health(json_t **health)

@@ -25,8 +25,8 @@ void observer_open(const struct observed *observed);
 void observer_serve(void);
 /* Takes the node's pulse. Call it several times a second. */
 void observer_tick(bool has_joined, bool is_stopping);
-/* Whether every worker has lately made a turn. */
-bool observer_sees_progress(void);
+/* A bit for each that has lately made no turn. */
+uint64_t observer_stuck_workers(void);
 void observer_close(void);
 
 /* These are for any other thread. It fails if the control core does not answer soon. */

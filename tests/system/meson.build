@@ -14,5 +14,5 @@ executable('library_user', 'library_user.c',
 executable('store_tap', 'store_tap.c',
   objects: meshplane.extract_all_objects(recursive: true),
   link_args: '-Wl,--wrap=control_create',
-  dependencies: [control, etcd, graph_kind, node_config, worker, libuv, jemalloc, microhttpd],
+  dependencies: node_needs,
 )

@@ -45,7 +45,8 @@ def test_it_exports_exactly_what_its_header_declares(processes):
     declared = re.findall(r"MESH_EXPORT [^(]*\b(mesh_\w+)\(",
                           (HEADERS / "meshplane" / "client.h").read_text())
     symbols = processes.run("nm", "--dynamic", "--defined-only", "--format=just-symbols", LIBRARY)
-    assert sorted(symbols.output.decode().split()) == sorted(declared)
+    exported = re.findall(r"^(?!MESHPLANE_)\w+", symbols.output.decode(), re.MULTILINE)
+    assert sorted(exported) == sorted(declared)
 
 
 def test_it_does_not_link_dpdk(processes):

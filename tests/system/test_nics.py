@@ -22,7 +22,7 @@ SOL_PACKET, PACKET_AUXDATA = 263, 8
 
 
 def example(name):
-    return (EXAMPLES / name).read_text().replace("/usr/local/lib/meshplane", str(EXAMPLE_KINDS))
+    return (EXAMPLES / name).read_text().replace("/usr/lib/meshplane", str(EXAMPLE_KINDS))
 
 
 def with_mounts(script):

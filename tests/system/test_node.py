@@ -142,7 +142,7 @@ def test_the_example_config_is_valid(cluster, processes):
     cluster.keys.issue("n1", "node")
     example = (SOURCE / "configs" / "node.toml").read_text()
     path = cluster.folder / "node.toml"
-    path.write_text(example.replace("/usr/local/lib/meshplane", str(EXAMPLE_KINDS)))
+    path.write_text(example.replace("/usr/lib/meshplane", str(EXAMPLE_KINDS)))
 
     processes.run(MESHPLANE, "--check", "--config", path)
 

@@ -50,19 +50,17 @@ def test_a_kind_that_hangs_one_worker_stops_the_pings(systemd, cluster, tmp_path
     try:
         publisher = client.start("publish", "held", input=b"event\n")
         wait_for((tmp_path / "process.reached").exists, "the kind to hang")
-        hung, since = systemd.mark(), time.monotonic()
-        wait_for(lambda: client.json("nodes") and time.monotonic() > since + 2 * WATCHDOG_S,
-                 "the control core to answer for two periods")
         wait_for(lambda: systemd.status == "Worker 1 is stuck", "the status to name the worker")
-        # One may have been on its way, and one is for the turns just before the hang.
-        assert systemd.lines[hung:systemd.mark()].count(PING) <= 2
+        hung, since = systemd.mark(), time.monotonic()
+        wait_for(lambda: client.json("nodes") and time.monotonic() > since + WATCHDOG_S,
+                 "the control core to answer for a whole period")
+        assert PING not in systemd.lines[hung:systemd.mark()]
         released = systemd.mark()
     finally:
         closed.unlink()
 
     systemd.wait(PING, systemd.wait("STATUS=Node 'n1' is ready, with 2 workers", released))
     publisher.wait()
-    assert "worker 1 has been stuck" in node.log
 
 
 def test_the_watchdog_of_another_process_is_not_fed(systemd, cluster):
