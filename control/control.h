@@ -157,6 +157,12 @@ static inline uint64_t control_now(const struct control *control)
     return control->endpoint.time.now;
 }
 
+/* Since 1970, as records and answers give it. */
+static inline json_int_t control_wall_ms(const struct control *control)
+{
+    return (json_int_t)(control->endpoint.time.wall / MILLISECOND);
+}
+
 static inline const char *control_name(const struct control *control)
 {
     return control->config->credentials->certificate.name;

@@ -182,6 +182,16 @@ void job_await(struct job *job, bool (*until)(struct job *), uint64_t timeout, j
     STAILQ_INSERT_TAIL(&job->control->awaiting, job, barrier_link);
 }
 
+static bool never(struct job *job)
+{
+    return false;
+}
+
+void job_sleep(struct job *job, uint64_t delay, job_step *next)
+{
+    job_await(job, never, delay, next);
+}
+
 void jobs_review(struct control *control)
 {
     STAILQ_HEAD(, job) due = STAILQ_HEAD_INITIALIZER(due);
@@ -210,7 +220,7 @@ void job_fail_pending(struct job *job, const struct daemon_record *daemon)
                  daemon->name, daemon->name);
 }
 
-static void on_relayed(void *argument, json_t *result, const struct error *error)
+void job_forward(void *argument, json_t *result, const struct error *error)
 {
     if (error)
         job_refuse(argument, error);
@@ -221,7 +231,7 @@ static void on_relayed(void *argument, json_t *result, const struct error *error
 void job_relay(struct job *job, const struct node_record *node, const char *method,
                json_t *arguments)
 {
-    peers_call(job->control, node, method, arguments, 2 * CALL_TIMEOUT, on_relayed, job);
+    peers_call(job->control, node, method, arguments, 2 * CALL_TIMEOUT, job_forward, job);
 }
 
 void job_relay_to_owner(struct job *job, const char *method)
@@ -232,7 +242,7 @@ void job_relay_to_owner(struct job *job, const char *method)
         job_fail_pending(job, record);
     else if (record)
         peers_call(job->control, directory_owner(&job->control->directory, record), method,
-                   json_incref(job->arguments), NEVER, on_relayed, job);
+                   json_incref(job->arguments), NEVER, job_forward, job);
 }
 
 bool job_pass_on_within(struct job *job, const char *method, uint64_t timeout)
@@ -242,7 +252,7 @@ bool job_pass_on_within(struct job *job, const char *method, uint64_t timeout)
     const struct node_record *node = job_node(job, "node");
     if (node) {
         json_object_del(job->arguments, "node");
-        peers_call(job->control, node, method, json_incref(job->arguments), timeout, on_relayed,
+        peers_call(job->control, node, method, json_incref(job->arguments), timeout, job_forward,
                    job);
     }
     return true;

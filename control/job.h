@@ -69,7 +69,11 @@ void job_try_sync(struct job *job, job_step *next);
 void job_commit(struct job *job, json_t *transaction, job_step *retry, job_step *next);
 /* Runs `next` once `until` holds, which is looked at in each review, or when the time is up. */
 void job_await(struct job *job, bool (*until)(struct job *), uint64_t timeout, job_step *next);
+/* Runs `next` in the first review after that time. */
+void job_sleep(struct job *job, uint64_t delay, job_step *next);
 void jobs_review(struct control *control);
+/* Ends the job that is its argument with the answer, or the error, of a call or another job. */
+call_done job_forward;
 /* Calls another node, and answers with its answer. */
 void job_relay(struct job *job, const struct node_record *node, const char *method,
                json_t *arguments);

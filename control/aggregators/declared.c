@@ -8,11 +8,6 @@
 /* The outer job's arguments are {"call", "is_group", "problem": the last that was logged}. */
 static void attempt(struct job *job);
 
-static bool never(struct job *job)
-{
-    return false;
-}
-
 static void on_attempted(void *argument, json_t *result, const struct error *error)
 {
     struct job *job = argument;
@@ -28,7 +23,7 @@ static void on_attempted(void *argument, json_t *result, const struct error *err
         log_warning("cannot make the config's %s '%s', and will keep trying: %s",
                     job_flag(job, "is_group") ? "group" : "template", name, error->text);
     json_object_set_new(job->arguments, "problem", json_string(error->text));
-    job_await(job, never, RETRY_DELAY, attempt);
+    job_sleep(job, RETRY_DELAY, attempt);
 }
 
 static void attempt(struct job *job)

@@ -12,23 +12,16 @@ static const char *text_at(const json_t *object, const char *key)
     return json_string_value(json_object_get(object, key));
 }
 
-static json_int_t wall_ms(const struct control *control)
-{
-    return (json_int_t)(control->endpoint.time.wall / MILLISECOND);
-}
-
 /* NULL if it is absent, or this release cannot read it. */
 static json_t *load(const struct control *control, const char *name)
 {
-    const char *value = store_value(control->store, record_key(RESERVATION_PREFIX, name).text);
-
-    return value ? record_load(value) : NULL;
+    return record_find(control->store, RESERVATION_PREFIX, name);
 }
 
 /* NULL if it is free. */
 static const char *holder_of(const struct control *control, const json_t *document)
 {
-    return json_integer_value(json_object_get(document, "expires_ms")) > wall_ms(control)
+    return json_integer_value(json_object_get(document, "expires_ms")) > control_wall_ms(control)
                ? text_at(document, "holder")
                : NULL;
 }
@@ -46,7 +39,7 @@ static json_t *describe(struct control *control, const char *name, const json_t 
                      "holder", holder, "subnet",
                      node ? of_node.text : text_at(document, "subnet") ?: "root", "node", node_name,
                      "expires_ms", holder ? json_integer(expires) : json_null(), "left_ms",
-                     holder ? json_integer(expires - wall_ms(control)) : json_null());
+                     holder ? json_integer(expires - control_wall_ms(control)) : json_null());
 }
 
 /* There is some slack, since claims that race may pass the limit. */
@@ -97,7 +90,7 @@ static int check_holder(const struct job *job, const json_t *document, struct er
 {
     const char *holder = holder_of(job->control, document);
     json_int_t left =
-        json_integer_value(json_object_get(document, "expires_ms")) - wall_ms(job->control);
+        json_integer_value(json_object_get(document, "expires_ms")) - control_wall_ms(job->control);
 
     if (text_check_name("holder", claimant(job), error) < 0)
         return error->code;
@@ -159,7 +152,7 @@ static int claim(struct job *job, json_t *document, bool is_new, struct error *e
                                                  json_is_true(json_object_get(document, "active")));
     json_object_update_new(document,
                            json_pack("{ss sb sI}", "holder", claimant(job), "active", is_active,
-                                     "expires_ms", wall_ms(job->control) + (json_int_t)ms));
+                                     "expires_ms", control_wall_ms(job->control) + (json_int_t)ms));
     return 0;
 }
 

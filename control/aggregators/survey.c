@@ -136,7 +136,7 @@ static json_t *begin_summary(struct control *control, const struct daemon_record
     const struct runner *runner = map_get(&control->lifecycles.runners, record->origin);
     json_int_t last =
         runner ? json_integer_value(json_object_get(runner->summary, "generation")) : 0;
-    json_int_t now = (json_int_t)(control->endpoint.time.wall / MILLISECOND);
+    json_int_t now = control_wall_ms(control);
 
     return json_pack("{si ss ss ss sI sb s{}}", "version", SUMMARY_VERSION, "replica", record->name,
                      "node", control_name(control), "subnet", subnet_format(source).text,

@@ -5,8 +5,7 @@
 
 json_t *template_load(const struct control *control, const char *name)
 {
-    const char *value = store_value(control->store, record_key(TEMPLATE_PREFIX, name).text);
-    json_t *document = value ? record_load(value) : NULL;
+    json_t *document = record_find(control->store, TEMPLATE_PREFIX, name);
     json_t *settings = json_incref(json_object_get(document, "settings"));
 
     json_decref(document);

@@ -22,8 +22,7 @@ static void put_question(struct job *job)
     const struct tenant *tenant = job_tenant(job);
     if (!tenant)
         return;
-    struct order *order = order_about(ORDER_ASK, tenant->worker,
-                                      &(struct move_key){tenant->origin, tenant->epoch, 0});
+    struct order *order = tenant_order(tenant, ORDER_ASK);
     buffer_append(&order->data, question, strlen(question) + 1);
     job_order(job, order, on_answer);
 }

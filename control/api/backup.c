@@ -160,11 +160,6 @@ static int import_entry(struct job *job, json_t *entry, json_t *transaction, str
     return 0;
 }
 
-static void reply_with_result(struct job *job)
-{
-    job_reply(job, json_incref(job->result));
-}
-
 static void import_page(struct job *job)
 {
     json_t *entries = json_object_get(job->arguments, "entries");
@@ -182,10 +177,10 @@ static void import_page(struct job *job)
     json_object_set_new(job->result, "written", json_integer((json_int_t)written));
     if (error.code || transaction_check(transaction, &error) < 0) {
         job_refuse(job, &error);
-    } else if (written == 0 || json_is_true(json_object_get(job->arguments, "check"))) {
-        reply_with_result(job);
+    } else if (written == 0 || job_flag(job, "check")) {
+        job_reply_with_result(job);
     } else {
-        job_commit(job, json_incref(transaction), import_page, reply_with_result);
+        job_commit(job, json_incref(transaction), import_page, job_reply_with_result);
     }
     json_decref(transaction);
 }

@@ -17,7 +17,7 @@ static bool is_listed(const json_t *paths, const char *peer, const char *address
 void api_node_checkup(struct job *job)
 {
     struct control *control = job->control;
-    bool probes = json_is_true(json_object_get(job->arguments, "probe"));
+    bool probes = job_flag(job, "probe");
     json_t *paths = json_array();
     struct session *session;
 

@@ -17,7 +17,7 @@ static void send_order(struct job *job, struct order *order, void (*done)(struct
 static void reply_if_answered(struct job *job)
 {
     if (--job->pending == 0)
-        job_reply(job, json_incref(job->result));
+        job_reply_with_result(job);
 }
 
 static void add_counters(json_t *totals, const struct counters *counters)
@@ -160,11 +160,8 @@ static void inspect_daemons(struct job *job)
         send_order(job, order, on_statuses);
     }
     const struct tenant *first = tenant_named(control, json_array_get(origins, 0));
-    if (first && !first->starting && json_is_true(json_object_get(job->arguments, "horizon")))
-        send_order(job,
-                   order_about(ORDER_HORIZON, first->worker,
-                               &(struct move_key){first->origin, first->epoch, 0}),
-                   on_horizon);
+    if (first && !first->starting && job_flag(job, "horizon"))
+        send_order(job, tenant_order(first, ORDER_HORIZON), on_horizon);
 }
 
 /* The caller's directory may be ahead, and name a daemon that has only just moved here. */

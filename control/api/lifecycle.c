@@ -168,7 +168,7 @@ bool spawn_request_of(struct job *job, struct spawn_request *request)
 static void place(struct job *job)
 {
     struct directory *directory = &job->control->directory;
-    bool dry_run = json_is_true(json_object_get(job->arguments, "dry_run"));
+    bool dry_run = job_flag(job, "dry_run");
     struct spawn_request request;
     struct error error;
     struct seat seat = {0};
@@ -226,7 +226,7 @@ static void on_applied(void *argument, json_t *result, const struct error *error
     struct job *job = argument;
 
     /* The change stands even if the node is away: it acts on the store when it is back. */
-    job_reply(job, json_incref(job->result));
+    job_reply_with_result(job);
 }
 
 void api_reply_once_applied(struct job *job, uint64_t node_id)
@@ -320,8 +320,8 @@ static int check_home(struct job *job, const struct daemon_record *record,
 {
     struct seat seat;
 
-    if (json_is_true(json_object_get(job->arguments, "force")) ||
-        seating_is_lost(job->control, record) || meshos_is_away(job->control, record->seat.node_id))
+    if (job_flag(job, "force") || seating_is_lost(job->control, record) ||
+        meshos_is_away(job->control, record->seat.node_id))
         return 0;
     request.node_id = record->seat.node_id;
     json_t *reason = seating_choose(job->control, &request, &seat, error);

@@ -38,8 +38,7 @@ static void read_state(struct job *job)
 
     if (!tenant)
         return;
-    struct order *order = order_about(key ? ORDER_STATE_GET : ORDER_STATE_LIST, tenant->worker,
-                                      &(struct move_key){tenant->origin, tenant->epoch, 0});
+    struct order *order = tenant_order(tenant, key ? ORDER_STATE_GET : ORDER_STATE_LIST);
     buffer_append(&order->data, json_string_value(key), json_string_length(key));
     if (field_id(cursor, "hash", &order->listing.place[0]))
         field_id(cursor, "given", &order->listing.place[1]);

@@ -35,7 +35,7 @@ static void on_due(struct timer *timer)
         return;
     struct job *job = job_create_own(
         control, json_pack("{ss sb}", "name", record->name, "periodic", true), NULL, NULL);
-    job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
+    job->key = tenant_key(tenant);
     job->ended = on_taken;
     api_node_checkpoint(job);
 }

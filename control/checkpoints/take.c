@@ -307,15 +307,12 @@ static void begin(struct job *job, struct tenant *tenant, const struct daemon_re
 
 static void begin_if_possible(struct job *job)
 {
-    const struct daemon_record *record = job_daemon(job, "name");
-    struct tenant *tenant = record ? map_get(&job->control->tenants, record->origin) : NULL;
+    struct tenant *tenant = job_tenant(job);
 
-    if (!record)
+    if (!tenant)
         return;
-    if (!tenant || tenant->starting)
-        job_fail(job, -EBUSY, "'%s' is moving or starting: try again", record->name);
-    else if (!tenant->checkpoint.running && job->control->checkpoints_running < TAKING_MAX)
-        begin(job, tenant, record);
+    if (!tenant->checkpoint.running && job->control->checkpoints_running < TAKING_MAX)
+        begin(job, tenant, directory_daemon(&job->control->directory, tenant->origin));
     else if (job_flag(job, "periodic"))
         job_fail(job, -EBUSY, "other checkpoints are being taken");
     else

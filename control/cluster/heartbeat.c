@@ -95,6 +95,12 @@ enum health heartbeat_health(const struct control *control, uint64_t node_id)
     return link ? link->health : HEALTH_UNREACHABLE;
 }
 
+bool node_is_reachable(const struct control *control, const struct node_record *node)
+{
+    return node && !node->has_left &&
+           heartbeat_health(control, node->node_id) != HEALTH_UNREACHABLE;
+}
+
 uint64_t heartbeat_rtt(const struct control *control, uint64_t node_id)
 {
     const struct peer_link *link = map_get(&control->peers, node_id);

@@ -12,6 +12,8 @@ int heartbeat_on_message(struct control *control, struct session *session, uint8
                          struct reader *body);
 
 enum health heartbeat_health(const struct control *control, uint64_t node_id);
+/* False for NULL, and for a node that has left. */
+bool node_is_reachable(const struct control *control, const struct node_record *node);
 /* 0 if it is not known. */
 uint64_t heartbeat_rtt(const struct control *control, uint64_t node_id);
 const char *health_name(enum health health);

@@ -26,6 +26,13 @@ json_t *record_load(const char *value)
     return NULL;
 }
 
+json_t *record_find(const struct store *store, const char *prefix, const char *name)
+{
+    const char *value = store_value(store, record_key(prefix, name).text);
+
+    return value ? record_load(value) : NULL;
+}
+
 json_t *record_seal(const struct identity *identity, const struct identity *vault)
 {
     uint8_t sealed[SEALED_SEED_SIZE];

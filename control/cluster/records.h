@@ -26,6 +26,8 @@
     "graph" /* written with each new edge, so that two cannot close a cycle at once \
              */
 
+struct store;
+
 struct record_key {
     char text[32 + NAME_SIZE];
 };
@@ -34,6 +36,8 @@ struct record_key record_key(const char *prefix, const char *name);
 
 /* NULL for a value of another version. */
 json_t *record_load(const char *value);
+/* The same for what the store has under that key, and NULL if it has nothing. */
+json_t *record_find(const struct store *store, const char *prefix, const char *name);
 /* An identity, as only nodes can open it. */
 json_t *record_seal(const struct identity *identity, const struct identity *vault);
 bool record_unseal(const json_t *document, const char *key, const struct identity *vault,

@@ -15,8 +15,7 @@
 struct order *tenant_spawn_order(struct tenant *tenant, struct job *job)
 {
     struct control *control = tenant->control;
-    struct order *order = order_about(ORDER_SPAWN, tenant->worker,
-                                      &(struct move_key){tenant->origin, tenant->epoch, 0});
+    struct order *order = tenant_order(tenant, ORDER_SPAWN);
 
     order->daemon.seed = random_id();
     if (tenant_prepare_order_for(control, directory_daemon(&control->directory, tenant->origin),
@@ -141,7 +140,7 @@ void tenant_launch(struct tenant *tenant, struct job *action)
     const struct daemon_record *record = directory_daemon(&control->directory, tenant->origin);
     struct job *job = job_create_own(control, NULL, NULL, action);
 
-    job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
+    job->key = tenant_key(tenant);
     job->result =
         story_begin(control, record->name, NULL, control_name(control), "failure_recovery");
     job->ended = on_tried;

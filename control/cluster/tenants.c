@@ -17,9 +17,11 @@ struct seat control_seat(const struct control *control, unsigned worker)
     return (struct seat){control->node_id, control->endpoint.incarnation, worker};
 }
 
-static struct order *order_for(const struct tenant *tenant, enum order_type type)
+struct order *tenant_order(const struct tenant *tenant, enum order_type type)
 {
-    return order_about(type, tenant->worker, &(struct move_key){tenant->origin, tenant->epoch, 0});
+    struct move_key key = tenant_key(tenant);
+
+    return order_about(type, tenant->worker, &key);
 }
 
 int tenant_prepare_order(struct control *control, const char *name, const char *kind,
@@ -119,7 +121,7 @@ static void destroy(struct tenant *tenant)
 
 void tenant_evict(struct control *control, struct tenant *tenant)
 {
-    control_order(control, order_for(tenant, ORDER_REMOVE));
+    control_order(control, tenant_order(tenant, ORDER_REMOVE));
     map_remove(&control->tenants, tenant->origin);
     lifecycle_reconcile(control, tenant->origin);
     destroy(tenant);
@@ -137,7 +139,7 @@ static void send_edges(struct control *control, struct tenant *tenant,
 {
     if (!tenant->has_edges && record->edge_count == 0)
         return;
-    struct order *order = order_for(tenant, ORDER_SET_EDGES);
+    struct order *order = tenant_order(tenant, ORDER_SET_EDGES);
     for (unsigned i = 0; i < record->edge_count; i++) {
         const struct daemon_record *to =
             directory_daemon(&control->directory, record->edges[i].origin);
@@ -194,7 +196,7 @@ static void reconcile(struct control *control, uint64_t origin)
     poison_reconcile(tenant, record);
     send_edges(control, tenant, record);
     if (!in_sync_is_wary(tenant, record))
-        control_order(control, order_for(tenant, ORDER_CONFIRM));
+        control_order(control, tenant_order(tenant, ORDER_CONFIRM));
     checkpoints_schedule(tenant, record);
     lifecycle_reconcile(control, origin);
 }

@@ -36,6 +36,14 @@ struct tenant {
     } checkpoint;
 };
 
+static inline struct move_key tenant_key(const struct tenant *tenant)
+{
+    return (struct move_key){tenant->origin, tenant->epoch, 0};
+}
+
+/* An order for its worker, about this epoch of it. */
+struct order *tenant_order(const struct tenant *tenant, enum order_type type);
+
 void tenants_reconcile(struct control *control, uint64_t origin);
 void tenants_free(struct control *control);
 

@@ -30,15 +30,10 @@ struct election {
     struct candidate candidates[CANDIDATES_MAX]; /* the standbys in order, and then the journal */
 };
 
-static bool is_gone(const struct control *control, const struct node_record *node)
-{
-    return !node || node->has_left ||
-           heartbeat_health(control, node->node_id) == HEALTH_UNREACHABLE;
-}
-
 bool active_is_gone(const struct control *control, const struct daemon_record *record)
 {
-    return record->has_crashed || is_gone(control, directory_owner(&control->directory, record));
+    return record->has_crashed ||
+           !node_is_reachable(control, directory_owner(&control->directory, record));
 }
 
 bool daemon_awaits_heir(const struct control *control, const struct daemon_record *record)
@@ -47,7 +42,8 @@ bool daemon_awaits_heir(const struct control *control, const struct daemon_recor
         return record->is_armed;
     for (unsigned i = 0; i < record->standby_count; i++)
         if (record->standbys[i].in_sync &&
-            !is_gone(control, directory_seat_node(&control->directory, &record->standbys[i].seat)))
+            node_is_reachable(control,
+                              directory_seat_node(&control->directory, &record->standbys[i].seat)))
             return true;
     return false;
 }
@@ -150,8 +146,7 @@ static json_t *promote(struct job *job, const struct daemon_record *record,
                         record->has_crashed ? "its active crashed" : "its active was lost");
     json_object_update_new(document,
                            json_pack("{ss sI}", "taken_over_for", cause_of(job->control, record),
-                                     "taken_over_at_ms",
-                                     (json_int_t)(job->control->endpoint.time.wall / MILLISECOND)));
+                                     "taken_over_at_ms", control_wall_ms(job->control)));
     json_object_update_new(job->result,
                            json_pack("{ss? si so}", "to", to ? to->name : NULL, "worker",
                                      heir->seat.worker, "node_id", id_to_json(heir->seat.node_id)));
@@ -217,7 +212,7 @@ static void canvass(struct job *job, struct candidate *candidate, const struct s
     const struct node_record *node = directory_node(&control->directory, seat->node_id);
 
     *candidate = (struct candidate){.job = job, .seat = *seat, .in_sync = in_sync};
-    if (is_gone(control, node) || (!in_sync && !job_flag(job, "accept_loss")))
+    if (!node_is_reachable(control, node) || (!in_sync && !job_flag(job, "accept_loss")))
         return;
     job->pending++;
     peers_call(control, node, "node.standing",

@@ -217,7 +217,7 @@ static void read_chain(struct job *job)
 
     if (!tenant)
         return;
-    job->key = (struct move_key){tenant->origin, tenant->epoch, 0};
+    job->key = tenant_key(tenant);
     struct order *order = order_about(ORDER_CHAIN, tenant->worker, &job->key);
     order->range.from =
         (uint64_t)MAX(json_integer_value(json_object_get(job->arguments, "from")), 0);

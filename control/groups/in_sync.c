@@ -22,11 +22,6 @@ struct standby_record standby_enrol(unsigned index, const struct seat *seat)
     return (struct standby_record){.index = index, .id = random_id(), .seat = *seat};
 }
 
-static struct move_key key_of(const struct tenant *tenant)
-{
-    return (struct move_key){tenant->origin, tenant->epoch, 0};
-}
-
 static void on_committed_once(struct order *order)
 {
     struct tenant *tenant = tenant_at(order->argument, &order->key);
@@ -57,8 +52,7 @@ static void begin_wary(struct tenant *tenant, const struct daemon_record *record
 
 void in_sync_reconcile(struct tenant *tenant, const struct daemon_record *record)
 {
-    struct move_key key = key_of(tenant);
-    struct order *order = order_about(ORDER_PROTECT, tenant->worker, &key);
+    struct order *order = tenant_order(tenant, ORDER_PROTECT);
 
     if (!tenant->group) {
         tenant->group = NEW(struct in_sync);
@@ -106,12 +100,6 @@ static bool has_news(const struct in_sync *group, const struct standby_record *s
         if (group->news[i].id == standby->id && group->news[i].has_stalled == stalled)
             return true;
     return false;
-}
-
-static bool is_reachable(const struct control *control, const struct node_record *node)
-{
-    return node && !node->has_left &&
-           heartbeat_health(control, node->node_id) != HEALTH_UNREACHABLE;
 }
 
 static json_t *place(struct control *control, const struct daemon_record *record,
@@ -166,7 +154,8 @@ bool standbys_have_settled(struct control *control, const struct daemon_record *
 
     for (unsigned i = 0; i < roll.count; i++)
         if (!roll.items[i].in_sync &&
-            is_reachable(control, directory_node(&control->directory, roll.items[i].seat.node_id)))
+            node_is_reachable(control,
+                              directory_node(&control->directory, roll.items[i].seat.node_id)))
             return false;
     return roll.count == record->standbys_wanted ||
            (roll.count < record->standbys_wanted && !find_seat(control, record, &roll, &seat));
@@ -200,7 +189,7 @@ static void judge(struct tenant *tenant, const struct daemon_record *record, str
 {
     struct control *control = tenant->control;
     const struct node_record *node = directory_node(&control->directory, standby->seat.node_id);
-    bool is_away = !is_reachable(control, node) || standby->seat.worker >= node->workers;
+    bool is_away = !node_is_reachable(control, node) || standby->seat.worker >= node->workers;
     bool is_new = !is_away && node->incarnation != standby->seat.incarnation;
     bool has_stalled = has_news(tenant->group, standby, true);
     struct seat seat = standby->seat;
@@ -296,7 +285,7 @@ static void store(struct tenant *tenant, const struct daemon_record *record, jso
     json_t *transaction = transaction_create();
 
     tenant->group->writing = true;
-    job->key = key_of(tenant);
+    job->key = tenant_key(tenant);
     job->pending = evicted;
     job->ended = on_stored;
     daemon_record_replace(transaction, record, document);

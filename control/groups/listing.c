@@ -151,7 +151,7 @@ static json_t *add_member(struct job *job, json_t *group, const struct daemon_re
 
     json_array_append_new(json_object_get(group, "members"), member);
     *question = (struct question){job, member};
-    if (node && !node->has_left && heartbeat_health(control, node->node_id) != HEALTH_UNREACHABLE) {
+    if (node_is_reachable(control, node)) {
         job->pending++;
         peers_call(control, node, "node.standing",
                    json_pack("{so}", "origin", id_to_json(record->origin)), STANDING_TIMEOUT,

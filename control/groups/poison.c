@@ -121,8 +121,7 @@ void poison_reconcile(struct tenant *tenant, const struct daemon_record *record)
 
     if (!suspects && !tenant->on_probation)
         return;
-    struct order *order = order_about(ORDER_SET_ASIDE, tenant->worker,
-                                      &(struct move_key){tenant->origin, tenant->epoch, 0});
+    struct order *order = tenant_order(tenant, ORDER_SET_ASIDE);
     json_array_foreach(suspects, i, entry) {
         struct suspect suspect = {
             .tries = (unsigned)json_integer_value(json_object_get(entry, "tries")),
@@ -217,8 +216,7 @@ static void store_crash(struct control *control, struct incident *incident,
 
 static json_t *listed_events(const struct control *control, const char *name)
 {
-    const char *value = store_value(control->store, record_key(POISON_PREFIX, name).text);
-    json_t *document = value ? record_load(value) : NULL;
+    json_t *document = record_find(control->store, POISON_PREFIX, name);
     json_t *events = json_incref(json_object_get(document, "events"));
 
     json_decref(document);

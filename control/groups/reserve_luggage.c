@@ -21,11 +21,6 @@ static void reconcile(struct job *job)
     job_drop(job);
 }
 
-static bool never(struct job *job)
-{
-    return false;
-}
-
 static void on_failed(struct job *job, json_t *result, const struct error *error)
 {
     struct reserve *reserve = map_get(&job->control->reserves, job->key.origin);
@@ -35,7 +30,7 @@ static void on_failed(struct job *job, json_t *result, const struct error *error
     reserve->problem = *error;
     struct job *retry = job_create_own(job->control, NULL, NULL, NULL);
     retry->key = job->key;
-    job_await(retry, never, RETRY, reconcile);
+    job_sleep(retry, RETRY, reconcile);
 }
 
 bool reserve_awaits_luggage(struct reserve *reserve, const struct daemon_record *record)

@@ -61,7 +61,7 @@ static void start(struct tenant *tenant, const struct daemon_record *record,
 
     *runner = (struct runner){
         .control = control,
-        .key = {tenant->origin, tenant->epoch, 0},
+        .key = tenant_key(tenant),
         .stop_ms = setting_ms(record, "stop_ms", control->config->meshos->stop_grace_ms),
         .producer = random_id(),
         .lives = json_object(),

@@ -35,8 +35,9 @@ void admin_chain_destroy(struct admin_chain *chain)
     free(chain);
 }
 
-int admin_check_signer(const struct control *control, const struct admin_event *event,
-                       struct error *error)
+/* Fails if its signer had been revoked by then. */
+static int check_signer(const struct control *control, const struct admin_event *event,
+                        struct error *error)
 {
     char hex[2 * PUBLIC_KEY_SIZE + 1];
 
@@ -111,7 +112,7 @@ static void take_in(struct meshos *meshos, struct admin_entry *entry, bool is_hi
     struct error error;
 
     entry->is_new = false;
-    if (!entry->problem && admin_check_signer(control, event, &error) < 0)
+    if (!entry->problem && check_signer(control, event, &error) < 0)
         entry->problem = heap_copy_text(error.text);
     if (entry->problem) {
         log_warning("refusing admin event %" PRIu64 ": %s", event->order, entry->problem);
@@ -150,9 +151,7 @@ void admin_on_store_settled(struct meshos *meshos)
 
 void admin_observe_node(struct meshos *meshos, const struct node_record *node)
 {
-    const char *value =
-        store_value(meshos->control->store, record_key(MAINTENANCE_PREFIX, node->name).text);
-    json_t *record = value ? record_load(value) : NULL;
+    json_t *record = record_find(meshos->control->store, MAINTENANCE_PREFIX, node->name);
     struct event event = {EVENT_MAINTENANCE, .subject = node->node_id,
                           .name = json_string_value(json_object_get(record, "reason")),
                           .transition.state = maintenance_from_name(

@@ -13,8 +13,7 @@
 static uint64_t last_order(const struct control *control)
 {
     const struct admin_chain *chain = control->meshos->admin;
-    const char *value = store_value(control->store, ADMIN_HEAD_KEY);
-    json_t *head = value ? record_load(value) : NULL;
+    json_t *head = record_find(control->store, ADMIN_HEAD_KEY, "");
     uint64_t last = 0;
 
     field_number(head, "order", INT64_MAX - 2, &last);

@@ -42,7 +42,3 @@ static inline bool admin_type_lasts(enum admin_type type)
 {
     return type <= ADMIN_UNCORDON;
 }
-
-/* Fails if its signer had been revoked by then. */
-int admin_check_signer(const struct control *control, const struct admin_event *event,
-                       struct error *error);

@@ -24,13 +24,6 @@ json_t *node_set_to_json(const struct node_set *set)
     return ids;
 }
 
-static json_t *load(const struct control *control, const char *prefix, const char *name)
-{
-    const char *value = store_value(control->store, record_key(prefix, name).text);
-
-    return value ? record_load(value) : NULL;
-}
-
 static void load_blobs(const struct control *control, struct stored_chain *chain)
 {
     const json_t *digest;
@@ -81,12 +74,12 @@ bool stored_chain_load(struct control *control, const char *name, struct stored_
                                                  : 0,
                                    .daemon = daemon};
     TEXT_COPY(chain->name, name);
-    chain->checkpoint = chain->id ? load(control, CHECKPOINT_PREFIX, name) : NULL;
+    chain->checkpoint = chain->id ? record_find(control->store, CHECKPOINT_PREFIX, name) : NULL;
     /* Blobs that it is only to be near stay where they were put, unless it is to have copies. */
     if (!chain->checkpoint && !(daemon && (daemon->copies || daemon->reads_blobs)))
         return false;
     load_blobs(control, chain);
-    json_t *orders = load(control, CHAIN_PREFIX, name);
+    json_t *orders = record_find(control->store, CHAIN_PREFIX, name);
     facts->copies = daemon && daemon->copies ? daemon->copies : COPIES_USUAL;
     facts->owner = daemon ? daemon->seat.node_id : 0;
     facts->pullers = node_set_from_json(json_object_get(orders, "pull"));

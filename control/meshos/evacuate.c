@@ -30,14 +30,6 @@ static void find_busy_targets(const struct executor *executor, struct targets *t
     }
 }
 
-static void on_moved(void *argument, json_t *result, const struct error *error)
-{
-    if (error)
-        job_refuse(argument, error);
-    else
-        job_reply(argument, json_object());
-}
-
 static void migrate(struct job *job, const char *name, const struct seat *seat)
 {
     const struct node_record *to = directory_node(&job->control->directory, seat->node_id);
@@ -45,7 +37,7 @@ static void migrate(struct job *job, const char *name, const struct seat *seat)
     ((struct pending_action *)job->argument)->target = seat->node_id;
     orchestration_start(job_create_own(
         job->control,
-        json_pack("{ss ss ss}", "name", name, "to", to->name, "reason", "maintenance"), on_moved,
+        json_pack("{ss ss ss}", "name", name, "to", to->name, "reason", "maintenance"), job_forward,
         job));
 }
 

@@ -205,9 +205,9 @@ static json_t *with_ages(const struct control *control, json_t *records)
     json_array_foreach(records, i, record)
         json_object_set_new(
             record, "age_ms",
-            json_integer(MAX((json_int_t)(control->endpoint.time.wall / MILLISECOND) -
-                                 json_integer_value(json_object_get(record, "at_ms")),
-                             0)));
+            json_integer(
+                MAX(control_wall_ms(control) - json_integer_value(json_object_get(record, "at_ms")),
+                    0)));
     return records;
 }
 

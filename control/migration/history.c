@@ -24,16 +24,11 @@ static json_int_t number_of(const json_t *story, const char *key)
     return json_integer_value(json_object_get(story, key));
 }
 
-static json_int_t wall_ms(const struct control *control)
-{
-    return (json_int_t)(control->endpoint.time.wall / MILLISECOND);
-}
-
 json_t *story_begin(const struct control *control, const char *name, const char *from,
                     const char *to, const char *reason)
 {
     json_t *story = json_pack("{ss ss? ss? ss sI}", "name", name, "from", from, "to", to, "reason",
-                              reason, "started_ms", wall_ms(control));
+                              reason, "started_ms", control_wall_ms(control));
 
     story_enter(story, MOVE_REQUESTED);
     return story;
@@ -56,11 +51,11 @@ void story_enter(json_t *story, enum move_phase phase)
 
 static void forget_old(struct control *control)
 {
-    for (const json_t *oldest;
-         (oldest = json_array_get(control->history, 0)) &&
-         (json_array_size(control->history) > HISTORY_MAX ||
-          wall_ms(control) - number_of(oldest, "started_ms") - number_of(oldest, "duration_ms") >
-              HISTORY_AGE_MAX_S * 1000L);)
+    for (const json_t *oldest; (oldest = json_array_get(control->history, 0)) &&
+                               (json_array_size(control->history) > HISTORY_MAX ||
+                                control_wall_ms(control) - number_of(oldest, "started_ms") -
+                                        number_of(oldest, "duration_ms") >
+                                    HISTORY_AGE_MAX_S * 1000L);)
         json_array_remove(control->history, 0);
 }
 
@@ -71,8 +66,9 @@ void story_end(struct control *control, json_t *story, const struct error *failu
                                json_pack("{sO ss}", "failed_in", json_object_get(story, "phase"),
                                          "error", failure->text));
     story_enter(story, failure ? MOVE_FAILED : MOVE_COMPLETE);
-    json_object_set_new(story, "duration_ms",
-                        json_integer(MAX(wall_ms(control) - number_of(story, "started_ms"), 0)));
+    json_object_set_new(
+        story, "duration_ms",
+        json_integer(MAX(control_wall_ms(control) - number_of(story, "started_ms"), 0)));
     json_array_append(control->history, story);
     forget_old(control);
 }

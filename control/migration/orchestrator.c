@@ -192,7 +192,7 @@ static void complete(struct orchestration *orchestration, struct reader *body)
                         json_integer((json_int_t)howmany(pause, MICROSECOND)));
     json_object_set_new(job->result, "duration_ms",
                         json_integer((json_int_t)howmany(duration, MILLISECOND)));
-    job_reply(job, json_incref(job->result));
+    job_reply_with_result(job);
     destroy(orchestration);
 }
 
