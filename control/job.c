@@ -303,6 +303,11 @@ void job_order(struct job *job, struct order *order, job_order_step *next)
     control_order(job->control, order);
 }
 
+json_int_t job_age(const struct job *job, uint64_t unit)
+{
+    return (json_int_t)howmany(control_now(job->control) - job->started_at, unit);
+}
+
 bool job_flag(const struct job *job, const char *key)
 {
     return json_is_true(json_object_get(job->arguments, key));

@@ -94,6 +94,8 @@ void job_offload(struct job *job, job_step *work, job_step *next);
 /* An order that comes back with an error fails the job. */
 void job_order(struct job *job, struct order *order, job_order_step *next);
 
+/* The time since `started_at`, in that unit and rounded up. */
+json_int_t job_age(const struct job *job, uint64_t unit);
 bool job_flag(const struct job *job, const char *key);
 /* A text argument, or NULL. */
 const char *job_text(const struct job *job, const char *key);

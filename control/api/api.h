@@ -6,7 +6,7 @@
 /* api.c: checks the caller's role, and starts the method's job. */
 call_handler api_handle;
 
-/* lifecycle.c */
+/* spawn_request.c */
 struct spawn_request {
     const char *name;
     struct placement_request placement;
@@ -30,8 +30,12 @@ static inline bool spawn_request_is_protected(const struct spawn_request *reques
 int spawn_request_read(json_t *arguments, struct spawn_request *request, struct error *error);
 /* The same for a job's arguments, with the node that they name. Fails the job if they are wrong. */
 bool spawn_request_of(struct job *job, struct spawn_request *request);
-/* The fields that can be changed while the daemon runs. */
+/* Wishes are the fields that can change while the daemon runs. Absent ones keep their values. */
+int wishes_read(json_t *arguments, struct spawn_request *request, struct error *error);
 json_t *wishes_to_json(const struct spawn_request *request);
+
+/* lifecycle.c */
+
 job_step api_spawn, api_update, api_stop;
 /* Waits until the node has acted on the directory, if it answers, and then replies with `result`.
  */

@@ -97,6 +97,9 @@ json_t *record_promoted(const struct daemon_record *record, const struct seat *h
 /* Whether it could be promoted on purpose. */
 bool standby_may_inherit(const struct control *control, const struct standby_record *standby);
 job_step api_promote, api_node_yield;
+
+/* move.c */
+
 /* Takes a "migrate" that is about a standby, or that a promotion would do. Says whether it did. */
 bool promote_takes_move(struct job *job);
 
@@ -129,8 +132,12 @@ job_step api_scale;
 /* listing.c */
 job_step api_groups;
 
+/* lineage_api.c */
+job_step api_lineage, api_node_chain;
+
 /* fork.c */
-job_step api_fork, api_lineage, api_node_chain;
+
+job_step api_fork;
 /* Adds what makes member `document` a fork to it, and its checkpoint to the transaction. */
 int fork_prepare_member(struct control *control, const struct group_record *group, const char *name,
                         const struct identity *identity, json_t *document, json_t *transaction,
