@@ -2,7 +2,6 @@
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
 #include "apps/meshctl/remote.h"
-#include "apps/meshctl/spawn_arguments.h"
 #include "common/buffer.h"
 #include "common/duration.h"
 #include "control/aggregators/spec.h"

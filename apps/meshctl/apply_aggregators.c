@@ -40,8 +40,7 @@ static int plan_removal(struct planner *planner, const char *name)
 
     json_decref(changed);
     if (result == 0)
-        plan_add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
-                      json_pack("{s:s}", "name", name));
+        plan_stop(planner, name);
     return result;
 }
 

@@ -3,12 +3,6 @@
 #include "apps/meshctl/cluster.h"
 #include "common/member_name.h"
 
-static void plan_stop(struct planner *planner, const char *name)
-{
-    plan_add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
-                  json_pack("{s:s}", "name", name));
-}
-
 int plan_survey_groups(struct planner *planner)
 {
     json_t *groups = json_array();
@@ -22,12 +16,7 @@ int plan_survey_groups(struct planner *planner)
         if (strcmp(text_at(group, "type"), "standby") == 0)
             continue;
         json_object_set(planner->groups, name, group);
-        if (!argument_given(planner->cli, "--prune") || apply_file_find(planner->file, name) ||
-            json_object_get(planner->file->forks_by_name, name) ||
-            declared_group(&planner->file->aggregators, name))
-            continue;
-        json_object_set_new(planner->stopping, name, json_true());
-        plan_stop(planner, name);
+        plan_prune(planner, name);
     }
     json_decref(groups);
     return result == -ENOSYS ? 0 : result; /* a node of a release that has no groups */

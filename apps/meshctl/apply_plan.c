@@ -14,6 +14,22 @@ void plan_add_step(struct planner *planner, enum step_type type, json_t *report,
                           json_pack("{s:o,s:o}", "report", report, "call", call));
 }
 
+void plan_stop(struct planner *planner, const char *name)
+{
+    plan_add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
+                  json_pack("{s:s}", "name", name));
+}
+
+void plan_prune(struct planner *planner, const char *name)
+{
+    if (!argument_given(planner->cli, "--prune") || apply_file_find(planner->file, name) ||
+        json_object_get(planner->file->forks_by_name, name) ||
+        declared_group(&planner->file->aggregators, name))
+        return;
+    json_object_set_new(planner->stopping, name, json_true());
+    plan_stop(planner, name);
+}
+
 static json_t *wishes_of(const struct wanted_daemon *wanted)
 {
     return json_pack("{s:s,s:s,s:s,s:s,s:s,s:I,s:b,s:o,s:i}", "name", wanted->name, "require",
@@ -306,13 +322,8 @@ static int survey(struct planner *planner)
     json_array_foreach(daemons, i, daemon) {
         const char *name = text_at(daemon, "name");
         json_object_set(planner->running, name, daemon);
-        if (!argument_given(cli, "--prune") || apply_file_find(planner->file, name) ||
-            json_object_get(planner->file->forks_by_name, name) || plan_is_member(planner, name) ||
-            declared_group(&planner->file->aggregators, name))
-            continue;
-        json_object_set_new(planner->stopping, name, json_true());
-        plan_add_step(planner, STEP_STOP, json_pack("{s:s}", "name", name),
-                      json_pack("{s:s}", "name", name));
+        if (!plan_is_member(planner, name))
+            plan_prune(planner, name);
     }
     json_decref(daemons);
     if (result == 0 && stale)

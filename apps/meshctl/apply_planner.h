@@ -1,4 +1,4 @@
-/* What the two halves of planning share: that for daemons and edges, and that for groups. */
+/* What the parts of planning share: those for daemons and edges, groups, and aggregators. */
 #pragma once
 
 #include "apps/meshctl/apply_plan.h"
@@ -26,6 +26,9 @@ static inline void note_if(bool differs, json_t *changed, const char *key)
 /* apply_plan.c */
 /* Takes over both. */
 void plan_add_step(struct planner *planner, enum step_type type, json_t *report, json_t *call);
+void plan_stop(struct planner *planner, const char *name);
+/* Stops it if pruning was asked for and the file lacks it. */
+void plan_prune(struct planner *planner, const char *name);
 /* Fails unless replacing was asked for. `changed` lists what differs. */
 int plan_require_replace(struct planner *planner, const char *name, const json_t *changed);
 

@@ -52,6 +52,20 @@ uint64_t argument_number(const struct cli *cli, const char *name)
     return text && text_to_u64(text, &number) ? number : 0;
 }
 
+int pass_text(json_t *to, const char *key, struct cli *cli, const char *name)
+{
+    if (argument_given(cli, name) &&
+        json_object_set_new(to, key, json_string(argument_text(cli, name))) < 0)
+        return MISUSE(cli, "%s is not UTF-8", name);
+    return 0;
+}
+
+void pass_number(json_t *to, const char *key, const struct cli *cli, const char *name)
+{
+    if (argument_given(cli, name))
+        json_object_set_new(to, key, json_integer((json_int_t)argument_number(cli, name)));
+}
+
 static bool is_choice(const char *choices, const char *text)
 {
     for (;;) {

@@ -99,5 +99,9 @@ uint64_t argument_number(const struct cli *cli, const char *name);
 /* One of the values of a flag that repeats, or NULL past the last. */
 const char *argument_at(const struct cli *cli, const char *name, size_t index);
 
+/* Each copies one argument into a call's arguments, if it was given. */
+int pass_text(json_t *to, const char *key, struct cli *cli, const char *name);
+void pass_number(json_t *to, const char *key, const struct cli *cli, const char *name);
+
 /* Fails as wrong usage: `return MISUSE(cli, "...");` */
 #define MISUSE(cli, ...) ((cli)->misused = true, FAIL(&(cli)->error, -EINVAL, __VA_ARGS__))

@@ -1,11 +1,10 @@
 /* What a development cluster needs to know of this machine. See dev.h. */
 #include <arpa/inet.h>
 #include <libgen.h>
-#include <sched.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "apps/meshctl/cpus.h"
 #include "apps/meshctl/dev.h"
 #include "common/identity.h"
 
@@ -78,21 +77,8 @@ int dev_find_ports(int type, unsigned count, struct error *error)
 
 void dev_allowed_cpus(struct buffer *text)
 {
-    const char *comma = "";
     cpu_set_t set;
 
     INVARIANT(sched_getaffinity(0, sizeof(set), &set) == 0);
-    for (int first = 0; first < CPU_SETSIZE; first++) {
-        char range[32];
-        int last = first;
-        if (!CPU_ISSET(first, &set))
-            continue;
-        while (CPU_ISSET(last + 1, &set))
-            last++;
-        int length = last == first ? snprintf(range, sizeof(range), "%s%d", comma, first)
-                                   : snprintf(range, sizeof(range), "%s%d-%d", comma, first, last);
-        buffer_append(text, range, (size_t)length);
-        comma = ",";
-        first = last;
-    }
+    buffer_format(text, "%s", cpus_format(&set).text);
 }

@@ -5,7 +5,6 @@
 
 #include "apps/meshctl/print.h"
 #include "common/heap.h"
-#include "common/text.h"
 
 static const char *const verdict_names[] = {
     [VERDICT_OK] = "ok",
@@ -14,23 +13,13 @@ static const char *const verdict_names[] = {
     [VERDICT_FAIL] = "fail",
 };
 
-/* A path need not be UTF-8, and JSON must. */
-static void set_printable(json_t *finding, const char *key, const char *text)
-{
-    char *copy = heap_copy_text(text);
-
-    text_make_printable(copy);
-    json_object_set_new(finding, key, json_string(copy));
-    free(copy);
-}
-
 static PRINTF_LIKE(3, 0) void set_formatted(json_t *finding, const char *key, const char *format,
                                             va_list arguments)
 {
     char *text;
 
     INVARIANT(vasprintf(&text, format, arguments) >= 0);
-    set_printable(finding, key, text);
+    json_object_set_new(finding, key, printable_to_json(text));
     free(text);
 }
 
@@ -40,7 +29,7 @@ void doctor_note(struct doctor *doctor, enum verdict verdict, const char *check,
     json_t *finding = json_pack("{ss ss}", "check", check, "status", verdict_names[verdict]);
     va_list arguments;
 
-    set_printable(finding, "subject", subject);
+    json_object_set_new(finding, "subject", printable_to_json(subject));
     va_start(arguments, format);
     set_formatted(finding, "detail", format, arguments);
     va_end(arguments);

@@ -3,9 +3,9 @@
 
 #include <glob.h>
 #include <linux/limits.h>
-#include <sched.h>
 
 #include "apps/meshctl/command.h"
+#include "apps/meshctl/cpus.h"
 #include "common/address.h"
 
 #define PCI_ADDRESS_SIZE sizeof("0000:00:00.0")
@@ -68,9 +68,6 @@ PRINTF_LIKE(2, 3) glob_t host_find(const struct doctor *doctor, const char *form
 PRINTF_LIKE(2, 3) bool host_has(const struct doctor *doctor, const char *format, ...);
 /* The rest of the first line of a file that holds `label`. */
 struct host_text host_after(const struct doctor *doctor, const char *path, const char *label);
-/* Reads and writes "0-3,8". */
-bool cpus_parse(const char *text, cpu_set_t *cpus);
-struct host_text cpus_format(const cpu_set_t *cpus);
 /* Those of the node's workers that are on a NUMA node. */
 cpu_set_t host_workers_on(const struct doctor *doctor, long numa_node);
 

@@ -15,7 +15,7 @@ static cpu_set_t without(const cpu_set_t *all, const char *list)
 
 static void check_isolation(struct doctor *doctor)
 {
-    struct host_text workers = cpus_format(&doctor->node.workers);
+    struct cpus_text workers = cpus_format(&doctor->node.workers);
     cpu_set_t shared = without(&doctor->node.workers, host_read(doctor, CPUS "/isolated").text);
 
     /* A cgroup's isolated partition does as well as the kernel's command line. */

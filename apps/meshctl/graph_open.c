@@ -6,8 +6,6 @@
 
 #include "common/clock.h"
 #include "common/file.h"
-#include "common/heap.h"
-#include "common/text.h"
 #include "dataplane/engine/bounds.h"
 #include "dataplane/engine/component_table.h"
 #include "dataplane/engine/settings.h"
@@ -15,16 +13,6 @@
 int graph_check(struct cli *cli, int result)
 {
     return result < 0 ? FAIL(&cli->error, result, "%s", mesh_engine_error()) : result;
-}
-
-json_t *graph_text(const char *text)
-{
-    char *copy = heap_copy_text(text);
-
-    text_make_printable(copy);
-    json_t *string = json_string(copy);
-    free(copy);
-    return string;
 }
 
 int graph_read(const char *path, size_t limit, struct buffer *content, struct error *error)

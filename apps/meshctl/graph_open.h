@@ -27,5 +27,3 @@ int graph_open(struct graph_host *host);
 int graph_check(struct cli *cli, int result);
 /* Like file_read(), which takes room for the whole limit. This takes little more than the file. */
 int graph_read(const char *path, size_t limit, struct buffer *content, struct error *error);
-/* A name from a model, which may hold any bytes. */
-json_t *graph_text(const char *text);

@@ -194,9 +194,9 @@ static int write_outputs(struct run *run)
         status = file_path(path, &cli->error, "%s/output_%u.pb", folder, i)
                      ?: write_output(&run->outputs[i], path, &cli->error);
         if (status == 0 && run->outputs[i].length)
-            json_array_append_new(written,
-                                  json_pack("{so ss so}", "name", graph_text(output_name(run, i)),
-                                            "type", run->types[i].text, "file", graph_text(path)));
+            json_array_append_new(
+                written, json_pack("{so ss so}", "name", printable_to_json(output_name(run, i)),
+                                   "type", run->types[i].text, "file", printable_to_json(path)));
     }
     if (status == 0 && cli->json)
         print_json(json_pack("{sO}", "outputs", written));

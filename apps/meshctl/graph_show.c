@@ -18,7 +18,7 @@ static json_t *describe_sites(const struct body *body, const uint32_t *sites, ui
     for (uint32_t i = 0; i < count; i++) {
         const struct site *site = &body->sites[sites[i]];
         json_array_append_new(
-            list, json_pack("{so ss?}", "name", graph_text(site->name), "type",
+            list, json_pack("{so ss?}", "name", printable_to_json(site->name), "type",
                             form_of(site) ? tensor_describe(form_of(site)).text : NULL));
     }
     return list;
@@ -32,13 +32,14 @@ static json_t *describe(const struct program *program)
     LIST_EACH(struct body, module, &program->modules)
         json_array_append_new(
             modules,
-            json_pack("{so sI so so}", "name", graph_text(module->name), "ops",
+            json_pack("{so sI so so}", "name", printable_to_json(module->name), "ops",
                       (json_int_t)module->spliced_ops, "inputs",
                       describe_sites(module, module->inputs, module->input_count), "outputs",
                       describe_sites(module, module->outputs, module->output_count)));
     LIST_EACH(struct slot, slot, &program->slots)
-        json_array_append_new(slots, json_pack("{so so}", "name", graph_text(slot->name),
-                                               "component", graph_text(slot->component.domain)));
+        json_array_append_new(slots,
+                              json_pack("{so so}", "name", printable_to_json(slot->name),
+                                        "component", printable_to_json(slot->component.domain)));
     return json_pack("{so so}", "modules", modules, "slots", slots);
 }
 

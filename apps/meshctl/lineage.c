@@ -3,7 +3,6 @@
 
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
-#include "apps/meshctl/spawn_arguments.h"
 #include "common/chain.h"
 #include "common/text.h"
 #include "dataplane/transport/json_fields.h"

@@ -3,7 +3,6 @@
 
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
-#include "apps/meshctl/spawn_arguments.h"
 #include "common/credentials.h"
 #include "common/text.h"
 

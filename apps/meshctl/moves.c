@@ -4,7 +4,6 @@
 
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
-#include "apps/meshctl/spawn_arguments.h"
 #include "client/call.h"
 #include "common/options.h"
 

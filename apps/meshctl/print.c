@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "common/buffer.h"
+#include "common/heap.h"
 #include "common/text.h"
 
 #define COLUMNS_MAX 16
@@ -168,4 +169,14 @@ void print_as_date(json_t *object, const char *key)
 
     if (at && gmtime_r(&at, &utc) && strftime(text, sizeof(text), "%FT%TZ", &utc))
         json_object_set_new(object, key, json_string(text));
+}
+
+json_t *printable_to_json(const char *text)
+{
+    char *copy = heap_copy_text(text);
+
+    text_make_printable(copy);
+    json_t *string = json_string(copy);
+    free(copy);
+    return string;
 }

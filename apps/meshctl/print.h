@@ -26,3 +26,5 @@ void print_table(const json_t *rows, const char *const *keys);
 void print_fields(json_t *object);
 /* Replaces an object's seconds since 1970 with the date. */
 void print_as_date(json_t *object, const char *key);
+/* A JSON string of a name or a path, which may hold any bytes. */
+json_t *printable_to_json(const char *text);

@@ -2,7 +2,7 @@
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
 #include "apps/meshctl/remote.h"
-#include "apps/meshctl/spawn_arguments.h"
+#include "common/bounds.h"
 #include "common/duration.h"
 #include "common/subnet.h"
 

@@ -2,20 +2,6 @@
 
 #include "common/text.h"
 
-int pass_text(json_t *to, const char *key, struct cli *cli, const char *name)
-{
-    if (argument_given(cli, name) &&
-        json_object_set_new(to, key, json_string(argument_text(cli, name))) < 0)
-        return MISUSE(cli, "%s is not UTF-8", name);
-    return 0;
-}
-
-void pass_number(json_t *to, const char *key, const struct cli *cli, const char *name)
-{
-    if (argument_given(cli, name))
-        json_object_set_new(to, key, json_integer((json_int_t)argument_number(cli, name)));
-}
-
 int spawn_arguments_pass(struct cli *cli, json_t *arguments)
 {
     static const char *const texts[][2] = {

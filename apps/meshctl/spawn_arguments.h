@@ -1,4 +1,4 @@
-/* The flags that describe a new daemon, which `spawn` and `explain` share. */
+/* The flags that describe a new daemon or a group, which several commands share. */
 #pragma once
 
 #include "apps/meshctl/command.h"
@@ -29,7 +29,3 @@ int pass_routing(json_t *to, struct cli *cli);
 int pass_count(json_t *to, const char *key, struct cli *cli, const char *name);
 /* Copies each --set into "settings". */
 int pass_settings(json_t *to, struct cli *cli);
-
-/* Each copies one argument into a call's arguments, if it was given. */
-int pass_text(json_t *to, const char *key, struct cli *cli, const char *name);
-void pass_number(json_t *to, const char *key, const struct cli *cli, const char *name);

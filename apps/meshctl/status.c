@@ -1,7 +1,6 @@
 /* meshctl status: a node's behaviour snapshot. */
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
-#include "apps/meshctl/spawn_arguments.h"
 
 #define RECENT_SHOWN 10
 
