@@ -136,8 +136,7 @@ struct control *control_create(const struct control_config *config,
                                const struct control_driver *driver, struct moment time);
 /* Tells the cluster that the node is leaving. It takes one more turn to send that. */
 void control_leave(struct control *control, struct moment time);
-/* Says goodbye to every peer. No offloaded work may be running, and orders may be left unanswered.
- */
+/* Says goodbye to every peer. No offloaded work may be running. Orders may go unanswered. */
 void control_destroy(struct control *control);
 
 /* The driver calls this before anything else, whenever it wakes. */

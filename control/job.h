@@ -88,8 +88,7 @@ static inline bool job_pass_on(struct job *job, const char *method)
     return job_pass_on_within(job, method, NEVER);
 }
 
-/* Runs `work` on a thread that may block, where it may touch only `state`. Its error fails the job.
- */
+/* Runs `work` on a thread that may block. It may touch only `state`. Its error fails the job. */
 void job_offload(struct job *job, job_step *work, job_step *next);
 /* An order that comes back with an error fails the job. */
 void job_order(struct job *job, struct order *order, job_order_step *next);

@@ -48,8 +48,7 @@ static int fail_xdp(const struct port *port, int code, struct error *error)
                 "cannot open the AF_XDP sockets of %s. Check that %s has queue_count queues that "
                 "no other program uses and an MTU that allows XDP, that this process has "
                 "CAP_NET_RAW, CAP_NET_ADMIN, CAP_BPF and, unless it has an xdp_prog, "
-                "CAP_SYS_ADMIN, and that `ulimit -l` "
-                "allows 32 MiB a queue",
+                "CAP_SYS_ADMIN, and that `ulimit -l` allows 32 MiB a queue",
                 port->config.device, port->ethdev->interface.name);
 }
 

@@ -49,8 +49,7 @@ static inline void memif_guard_leave(struct memif_guard *guard)
     atomic_store_explicit(&guard->passes, passes + 1, memory_order_release);
 }
 
-/* Says whether the link is up. If so, its rings stay mapped until the worker leaves. Never waits.
- */
+/* Whether the link is up. If so, its rings stay mapped until the worker leaves. Never waits. */
 static inline bool memif_guard_enter(struct memif_guard *guard)
 {
     /* Either the interrupt thread sees us inside, or we see its change. */

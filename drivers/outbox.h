@@ -7,8 +7,7 @@
 
 struct net_queue;
 
-/* Gives how many packets it took, from the front. It has sent those, or dropped and counted them.
- */
+/* Gives how many packets it took from the front. It has sent them, or counted them as drops. */
 typedef unsigned outbox_sink(struct net_queue *queue, void *target, struct rte_mbuf **packets,
                              unsigned count);
 

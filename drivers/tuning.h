@@ -48,9 +48,7 @@
 #define ARP_RETRY (50 * MILLISECOND)
 #define ARP_UNLISTED_GAP MILLISECOND
 #define ARP_TIMEOUT SECOND
-#define ARP_REANNOUNCEMENTS                                               \
-    3 /* after a loss of the link, since a switch may not forward at once \
-       */
+#define ARP_REANNOUNCEMENTS 3 /* after a loss of the link: a switch may not forward at once */
 #define ARP_ANNOUNCE_GAP SECOND
 #define ARP_QUESTIONS 16 /* neighbours that a worker resolves at once on a port */
 #define ARP_HELD 8       /* packets that wait for each of them */

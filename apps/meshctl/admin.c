@@ -103,14 +103,10 @@ static int order(struct cli *cli, enum admin_type type, uint64_t deadline_ms, js
     return status;
 }
 
-#define NODE_PARAMETER                                       \
-    {                                                        \
-        "NODE", PARAMETER_NAME, "The node", .required = true \
-    }
-#define WAIT_PARAMETER(until)                                         \
-    {                                                                 \
-        "--wait", PARAMETER_SWITCH, .help = "Return only once " until \
-    }
+/* clang-format off */
+#define NODE_PARAMETER {"NODE", PARAMETER_NAME, "The node", .required = true}
+#define WAIT_PARAMETER(until) {"--wait", PARAMETER_SWITCH, .help = "Return only once " until}
+/* clang-format on */
 
 static const struct parameter node_parameters[] = {NODE_PARAMETER, {0}};
 

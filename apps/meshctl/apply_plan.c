@@ -148,8 +148,7 @@ static int plan_seat(struct planner *planner, const struct wanted_daemon *wanted
     if (!*moves && !wanted->require[0] && !wanted->filter[0])
         return 0;
     int result = try_placing(planner, wanted, to);
-    /* A full or cordoned node has room for a daemon that it holds, and a silent one is not the
-     * file's fault. */
+    /* A full or cordoned node has room for what it holds. A silent one is not the file's fault. */
     if (((result == -ENOSPC || result == -EBUSY) && !elsewhere) || (result == -ENOTCONN && !*moves))
         result = 0;
     if ((result == -ENOENT || result == -EINVAL) && !wanted->node[0]) {

@@ -5,10 +5,10 @@
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
 
-#define DIGEST_PARAMETER                                                                  \
-    {                                                                                     \
-        "DIGEST", PARAMETER_TEXT, "As `blob put` and `blob ls` give it", .required = true \
-    }
+/* clang-format off */
+#define DIGEST_PARAMETER \
+    {"DIGEST", PARAMETER_TEXT, "As `blob put` and `blob ls` give it", .required = true}
+/* clang-format on */
 
 static int run_put(struct cli *cli)
 {

@@ -5,14 +5,10 @@
 #include "apps/meshctl/print.h"
 #include "common/clock.h"
 
-#define NAME_PARAMETER                                         \
-    {                                                          \
-        "NAME", PARAMETER_NAME, "The daemon", .required = true \
-    }
-#define FILE_PARAMETER                                                    \
-    {                                                                     \
-        "FILE", PARAMETER_TEXT, "The checkpoint's file", .required = true \
-    }
+/* clang-format off */
+#define NAME_PARAMETER {"NAME", PARAMETER_NAME, "The daemon", .required = true}
+#define FILE_PARAMETER {"FILE", PARAMETER_TEXT, "The checkpoint's file", .required = true}
+/* clang-format on */
 #define POLL_INTERVAL (20 * MILLISECOND)
 #define SAVE_TRIES 16
 

@@ -1,5 +1,4 @@
-/* Finds a node's process again, and ends it. A pid is trusted only with its start time. See dev.h.
- */
+/* Finds a node's process again, and ends it. A pid counts only with its start time. See dev.h. */
 #include <poll.h>
 #include <signal.h>
 #include <stdio.h>

@@ -3,7 +3,5 @@
 
 #include "apps/meshctl/command.h"
 
-/*
- * Replaces each file in the settings `model` and `library` by its digest, and adds it to `blobs`.
- */
+/* Replaces each file in the settings `model` and `library` by its digest, and adds to `blobs`. */
 int graph_upload(struct cli *cli, json_t *settings, json_t *blobs);

@@ -4,7 +4,6 @@
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
 #include "common/chain.h"
-#include "common/text.h"
 #include "dataplane/transport/json_fields.h"
 
 #define OUTPUT_TIMEOUT_MS 10000

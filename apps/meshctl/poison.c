@@ -1,7 +1,6 @@
 /* meshctl poison: the events that were set aside. */
 #include "apps/meshctl/cluster.h"
 #include "apps/meshctl/print.h"
-#include "common/bounds.h"
 #include "common/text.h"
 
 #define SHOWN_BYTES 40

@@ -6,11 +6,10 @@
 #include "common/duration.h"
 #include "common/subnet.h"
 
-#define HOLDER_PARAMETER                                                            \
-    {                                                                               \
-        "--holder", PARAMETER_NAME, "Who holds it, or else your credentials' name", \
-            .value = "NAME"                                                         \
-    }
+/* clang-format off */
+#define HOLDER_PARAMETER \
+    {"--holder", PARAMETER_NAME, "Who holds it, or else your credentials' name", .value = "NAME"}
+/* clang-format on */
 
 static void print_reserved(const struct cli *cli, json_t *resource)
 {

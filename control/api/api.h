@@ -37,8 +37,7 @@ json_t *wishes_to_json(const struct spawn_request *request);
 /* lifecycle.c */
 
 job_step api_spawn, api_update, api_stop;
-/* Waits until the node has acted on the directory, if it answers, and then replies with `result`.
- */
+/* Replies with `result` once the node has acted on the directory, or has failed to answer. */
 void api_reply_once_applied(struct job *job, uint64_t node_id);
 
 /* edges.c */

@@ -1,7 +1,6 @@
 /* ask: puts a question to a daemon's kind, outside its inputs. */
 #include "control/api/api.h"
 #include "control/cluster/tenants.h"
-#include "dataplane/transport/json_fields.h"
 
 #define QUESTION_SIZE 256
 

@@ -4,11 +4,9 @@
  * A client cannot soon tell a dead node from a quiet one. So a lookup names witnesses, which are
  * other nodes, and the client has them tell it of each change.
  */
-#include "common/heap.h"
 #include "control/aggregators/aggregators.h"
 #include "control/api/api.h"
 #include "control/cluster/heartbeat.h"
-#include "control/cluster/seating.h"
 #include "control/groups/groups.h"
 #include "control/meshos/meshos.h"
 #include "dataplane/transport/json_fields.h"

@@ -1,5 +1,4 @@
-/* Starting a daemon from its checkpoint: fetch and verify each layer, and pour them into the
- * worker. */
+/* Starts a daemon from its checkpoint: fetches and verifies each layer, and pours it in. */
 #include "common/heap.h"
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"

@@ -35,8 +35,7 @@ void directory_init(struct directory *directory, struct fleet *fleet);
 void directory_apply(struct directory *directory, const char *key, json_t *value, int64_t revision);
 void directory_free(struct directory *directory);
 
-/* These drain the ids whose records have changed. A daemon also changes with those that it feeds.
- */
+/* These drain the ids whose records have changed. A daemon also changes with those it feeds. */
 bool directory_next_changed_node(struct directory *directory, uint64_t *node_id);
 bool directory_next_changed_daemon(struct directory *directory, uint64_t *origin);
 

@@ -22,9 +22,8 @@
 #define POISON_PREFIX "poison/"          /* likewise */
 #define REVOKED_PREFIX "revoked/"
 #define DAEMON_PREFIX "daemons/"
-#define GRAPH_KEY                                                                   \
-    "graph" /* written with each new edge, so that two cannot close a cycle at once \
-             */
+/* Written with each new edge, so that two cannot close a cycle at once. */
+#define GRAPH_KEY "graph"
 
 struct store;
 
@@ -167,8 +166,7 @@ bool daemon_record_unseal(const struct daemon_record *record, const struct ident
 
 /* Whether a standby or a journal has all that it has acknowledged. */
 bool record_has_heir(const struct daemon_record *record);
-/* Whether it came from a backup, since when a standby may have gone further than its own journal.
- */
+/* Whether it came from a backup, after which a standby may have gone further than its journal. */
 bool record_is_doubted(const struct daemon_record *record);
 /* Its document once it is to stop within that time. */
 json_t *daemon_record_stopping(const struct daemon_record *record, uint64_t grace_ms);

@@ -1,5 +1,7 @@
-/* Joins the directory to placement: whose seat is lost, and which to take. The control core's
- * thread. */
+/*
+ * Joins the directory to placement: whose seat is lost, and which to take. The control core's
+ * thread.
+ */
 #pragma once
 
 #include "control/control.h"

@@ -48,8 +48,7 @@ static bool is_heir(const struct daemon_record *record)
     return record->taken_over == record->epoch;
 }
 
-/* Every acknowledged event has taken effect, but with other outputs than were read. All are told.
- */
+/* Every acknowledged event took effect, but with other outputs than were read. All are told. */
 static void concede_new_life(struct job *action, const struct daemon_record *record)
 {
     json_t *transaction = transaction_create();

@@ -7,7 +7,6 @@
 #include "common/log.h"
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/peers.h"
-#include "control/cluster/seating.h"
 #include "control/groups/groups.h"
 #include "dataplane/transport/json_fields.h"
 

@@ -2,7 +2,6 @@
 #include "common/text.h"
 #include "control/api/api.h"
 #include "control/cluster/peers.h"
-#include "control/cluster/seating.h"
 #include "control/groups/groups.h"
 #include "dataplane/transport/json_fields.h"
 #include "dataplane/transport/routing.h"

@@ -88,8 +88,10 @@ bool daemon_awaits_heir(const struct control *control, const struct daemon_recor
 void election_review(struct reserve *reserve);
 /* Ends with {"from", "to", "epoch"}. With the argument "accept_loss", any copy will do, or none. */
 void election_hold(struct job *job);
-/* The record once `heir` is the active. The old one becomes a standby, to be synced. `why` is NULL
- * if it was asked for. */
+/*
+ * The record once `heir` is the active. The old one becomes a standby, to be synced. `why` is NULL
+ * if it was asked for.
+ */
 json_t *record_promoted(const struct daemon_record *record, const struct seat *heir,
                         bool is_new_life, const char *why);
 
@@ -117,8 +119,7 @@ int members_check_room(struct control *control, const struct group_record *group
                        struct error *error);
 
 /* group_api.c */
-/* Reads a new group's count, routing and weights from the arguments. Gives its document, or NULL.
- */
+/* A new group's document, with the count, routing and weights of the arguments, or NULL. */
 json_t *group_document_create(struct job *job, json_t *spec, const struct identity *identity);
 /* Stores it, and replies once its members run. Takes over the transaction and the document. */
 void group_store(struct job *job, const char *name, json_t *transaction, json_t *document,

@@ -24,8 +24,7 @@ struct fork_record {
 
 /* Fills in the parent's key and the sentinel. */
 json_t *fork_record_sign(struct fork_record *record, const struct identity *parent);
-/* Checks each record of a list that starts with `public_key`'s own, and gives that one's sentinel.
- */
+/* Checks a list of records that starts with `public_key`'s own, and gives that one's sentinel. */
 int lineage_verify(const json_t *lineage, const uint8_t public_key[PUBLIC_KEY_SIZE],
                    uint64_t *sentinel, struct error *error);
 

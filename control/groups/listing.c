@@ -1,9 +1,7 @@
 /* groups: each group with its members, as the directory has them and as their nodes answer. */
 #include "common/heap.h"
-#include "control/api/api.h"
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/peers.h"
-#include "control/cluster/seating.h"
 #include "control/groups/groups.h"
 #include "dataplane/transport/json_fields.h"
 

@@ -4,9 +4,7 @@
  */
 #include "common/heap.h"
 #include "common/log.h"
-#include "common/text.h"
 #include "control/api/api.h"
-#include "control/checkpoints/checkpoints.h"
 #include "control/cluster/leader.h"
 #include "control/cluster/peers.h"
 #include "control/cluster/seating.h"
@@ -34,8 +32,10 @@ struct daemon_record *member_of_group(struct control *control, const struct grou
     return member && member->group_id == group->id ? member : NULL;
 }
 
-/* Counts the members below the count, and gives the highest beyond it, or NULL. They are neighbours
- * in the directory. */
+/*
+ * Counts the members below the count, and gives the highest beyond it, or NULL. They are neighbours
+ * in the directory.
+ */
 static const struct daemon_record *
 survey_members(struct control *control, const struct group_record *group, unsigned *within)
 {

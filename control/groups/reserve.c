@@ -66,8 +66,7 @@ static void stand_by(struct control *control, const struct daemon_record *record
     control_order(control, order);
 }
 
-/* The active's own seat has one too: its journal after a restart, and an heir until it has woken.
- */
+/* The active's own seat has one too: its journal after a restart, and an heir until it wakes. */
 static bool has_part_in_seat(const struct control *control, const struct daemon_record *record)
 {
     const struct tenant *tenant = map_get(&control->tenants, record->origin);

@@ -4,7 +4,6 @@
  */
 #include "common/heap.h"
 #include "common/log.h"
-#include "common/text.h"
 #include "control/journal/segments.h"
 #include "control/meshos/meshos.h"
 

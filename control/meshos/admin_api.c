@@ -1,5 +1,4 @@
 /* Ordering admin events, waiting for a drain, and the audit. */
-#include "control/cluster/heartbeat.h"
 #include "control/meshos/admin_chain.h"
 #include "control/meshos/chains.h"
 #include "dataplane/transport/json_fields.h"
@@ -196,8 +195,7 @@ static void await_rest(struct job *job)
     job_await(job, has_come_to_rest, AWAIT_TIMEOUT, reply_with_state);
 }
 
-/* {"node", "order"}: its state, once it has done that order or has a later one, or after a while.
- */
+/* {"node", "order"}: its state once it has done that order, has a later one, or time is up. */
 void api_admin_await(struct job *job)
 {
     job_try_sync(job, await_rest);

@@ -5,8 +5,7 @@
 #include "control/meshos/meshos.h"
 
 #define ADMIN_HEAD_KEY "admin" /* the last order, written with each event */
-/* How far the clocks of an operator and a node may differ, and so how late an event may be heard
- * of. */
+/* How far an operator's and a node's clocks may differ, and so how late an event may be heard. */
 #define ADMIN_FRESH_SECONDS 7200
 
 struct admin_entry {

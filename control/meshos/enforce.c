@@ -1,5 +1,4 @@
 /* The actions that keep chains and blobs on the right nodes. Each ends in one compare-and-swap. */
-#include "common/heap.h"
 #include "common/log.h"
 #include "control/blobs/blobs.h"
 #include "control/checkpoints/checkpoints.h"

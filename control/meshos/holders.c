@@ -1,7 +1,6 @@
 /* Which nodes should hold a chain: those where its daemon would best start again. */
 #include <xxhash.h>
 
-#include "control/blobs/blobs.h"
 #include "control/cluster/heartbeat.h"
 #include "control/cluster/seating.h"
 #include "control/meshos/chains.h"

@@ -1,5 +1,4 @@
 /* Turns what the directory and this node's disk hold into events. */
-#include "common/text.h"
 #include "control/blobs/blobs.h"
 #include "control/cluster/heartbeat.h"
 #include "control/meshos/chains.h"

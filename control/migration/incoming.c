@@ -56,8 +56,7 @@ static void on_expected(struct order *order)
     job_refuse(job, &order->error);
 }
 
-/* The record of the move that the caller speaks of, if it is that move's source and this its
- * target. */
+/* The record of the move that is named, if the caller is its source and this node its target. */
 static const struct daemon_record *find_intent(const struct job *job)
 {
     uint64_t origin;

@@ -55,8 +55,7 @@ void outgoings_list(const struct control *control, json_t *stories);
 /* `pending` is how many of them their target has yet to accept. */
 unsigned outgoings_count(const struct control *control, unsigned *pending);
 void outgoings_free(struct control *control);
-/* It is too late once the daemon has been handed over. The worker's next answer comes after it
- * knows. */
+/* Too late once the daemon has been handed over. The worker knows by its next answer. */
 void outgoing_cancel(struct outgoing *outgoing);
 bool outgoing_was_cancelled(const struct control *control, const struct move_key *key);
 /* Runs the step once the move is over, or the store has been waited for long enough. */

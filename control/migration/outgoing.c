@@ -1,5 +1,4 @@
-/* The source's control core: it gets the target's consent, drives its worker, and settles the move.
- */
+/* The source's control core: gets the target's consent, drives its worker, settles the move. */
 #include "common/heap.h"
 #include "common/log.h"
 #include "control/cluster/peers.h"

@@ -92,7 +92,7 @@ int fleet_place(struct fleet *fleet, const struct placement_request *request,
 /*
  * The same reckoning for every node, best first, and at most `limit` of them:
  *   [{"node", "score", "worker", "capability", "load", "anti_affinity", "resource_fit",
- *     "proximity", "filter"}, or {"node", "ruled_out": why}]
+ *     "proximity", "filter", "daemons", "degraded"}, or {"node", "ruled_out": why}]
  */
 json_t *fleet_explain(struct fleet *fleet, const struct placement_request *request, size_t limit);
 

@@ -1,4 +1,6 @@
-/* The store's back end on etcd 3.4 or later, through its JSON gateway. The control core's thread.
+/*
+ * The store's back end on etcd 3.4 or later, through its JSON gateway. The control core's
+ * thread.
  */
 #pragma once
 

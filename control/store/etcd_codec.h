@@ -18,8 +18,7 @@ json_t *etcd_encode_transaction(const char *prefix, json_t *transaction);
 
 /* Gives the first key that could follow a key-value pair, or NULL if it has none. */
 json_t *etcd_key_after(const json_t *pair);
-/* Appends the store's entry for a key-value pair, unless its key is one that a store cannot have.
- */
+/* Appends the store's entry for a key-value pair, unless a store cannot have such a key. */
 void etcd_decode_entry(const char *prefix, const json_t *pair, bool deleted, json_t *entries);
 
 /*

@@ -122,8 +122,7 @@ static void choose(struct etcd_member *member, int64_t term)
     etcd_requests_abandon(etcd);
 }
 
-/* What was passed to a leader that has gone is never answered. It gets one beat to show if it was.
- */
+/* What was passed to a leader that has gone is never answered. It gets one beat to show if so. */
 static void beat(struct etcd_member *member, int64_t term)
 {
     struct etcd *etcd = member->etcd;

@@ -13,9 +13,8 @@
 #define PAGE_SHRINK 32 /* 1024 / 32 of the largest values fit in an answer */
 #define READ_TIMEOUT (10 * SECOND)
 #define STALL_TIMEOUT (2 * SECOND)
-#define SURVEY_DELAY                                                             \
-    (2 * MILLISECOND) /* mostly the event comes first, and it costs etcd nothing \
-                       */
+/* Mostly the event comes first, and it costs etcd nothing. */
+#define SURVEY_DELAY (2 * MILLISECOND)
 
 static void list(struct etcd *etcd);
 

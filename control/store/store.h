@@ -68,10 +68,9 @@ void store_destroy(struct store *store);
 
 /* From the watcher's copy. These give NULL and 0 for a key that is absent. */
 const char *store_value(const struct store *store, const char *key);
-/* The first keys with that prefix that come after `after`, which may be NULL, without the prefix.
- */
-json_t *store_page(const struct store *store, const char *prefix, const char *after, size_t most);
 int64_t store_revision(const struct store *store, const char *key);
+/* The first keys with that prefix after `after`, which may be NULL. Both leave the prefix out. */
+json_t *store_page(const struct store *store, const char *prefix, const char *after, size_t most);
 
 json_t *transaction_create(void);
 void transaction_expect(json_t *transaction, const char *key, int64_t revision);
