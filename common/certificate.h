@@ -32,7 +32,7 @@ struct credentials {
     struct certificate certificate;
     /* Nodes alone have this key, all the same one. Daemons' keys rest in the store sealed to it. */
     struct identity vault;
-    char path[PATH_MAX]; /* absolute, or empty if they came from no file */
+    char path[PATH_MAX]; /* absolute, or empty if they came from no regular file */
 };
 
 const char *role_name(enum role role);

@@ -76,7 +76,10 @@ static void remember_path(struct credentials *credentials, const char *path)
     char *folder = path[0] == '/' ? NULL : getcwd(NULL, 0);
     struct error ignored;
 
-    if (file_path(credentials->path, &ignored, "%s%s%s", folder ?: "", folder ? "/" : "", path) < 0)
+    if (!file_is_regular(path))
+        credentials->path[0] = '\0';
+    else if (file_path(credentials->path, &ignored, "%s%s%s", folder ?: "", folder ? "/" : "",
+                       path) < 0)
         TEXT_COPY(credentials->path, path);
     free(folder);
 }

@@ -146,6 +146,13 @@ int file_write(const char *path, const char *text, mode_t mode, enum file_existi
                             error);
 }
 
+bool file_is_regular(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
 int file_make_folder(const char *path, mode_t mode, struct error *error)
 {
     char parent[PATH_MAX];

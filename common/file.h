@@ -43,6 +43,9 @@ int file_draft_close(struct file_draft *draft, int status, enum file_existing ex
 /* Sets errno if it fails. */
 bool file_write_all(int fd, const void *data, size_t length);
 
+/* Unlike a pipe, it can be read again without waiting for anyone. */
+bool file_is_regular(const char *path);
+
 /* Makes a folder and its missing parents. It may exist already. */
 int file_make_folder(const char *path, mode_t mode, struct error *error);
 

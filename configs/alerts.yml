@@ -23,18 +23,18 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot reach the store, so nothing fails over"
 
-      - alert: MeshplaneDaemonsUnplaced
-        expr: meshplane_daemons_unplaced > 0
+      - alert: MeshplaneDaemonsDown
+        expr: meshplane_daemons_pending > 0 or meshplane_daemons_starting > 0
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $value }} daemons have no node: see `meshctl ls` and `meshctl explain`"
+          summary: "{{ $value }} daemons do not run: see `meshctl ls`, `groups` and `explain`"
 
       - alert: MeshplaneJournalDamaged
         expr: meshplane_journals_damaged_total > 0
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} has found a corrupt journal: see `meshctl groups`"
+          summary: "{{ $labels.instance }} has found a corrupt journal since it started: see `meshctl groups`"
 
       - alert: MeshplaneLinkDown
         expr: meshplane_port_up == 0
@@ -82,7 +82,7 @@ groups:
           summary: "{{ $labels.instance }} drops {{ $value | humanize }} packets a second for lack of room"
 
       - alert: MeshplaneBuffersLow
-        expr: meshplane_mbufs_in_use / meshplane_mbufs > 0.95
+        expr: rate(meshplane_tx_no_buffer_total[5m]) > 0 or rate(meshplane_port_rx_no_buffer_total[5m]) > 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -112,6 +112,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The drain of {{ $labels.instance }} has failed: see `meshctl status`"
+
+      - alert: MeshplaneDaemonsUnwatched
+        expr: meshplane_daemons_unlisted > 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $value }} daemons of {{ $labels.instance }} have no metrics, and so no alerts: raise `max_daemons` in [metrics]"
 
       - alert: MeshplaneCertificateExpiring
         expr: meshplane_certificate_expiry_time_seconds - time() < 30 * 86400

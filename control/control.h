@@ -123,6 +123,7 @@ struct control {
     struct {
         uint64_t id;
         uint64_t until; /* or 0 */
+        bool is_reading;
     } capture;
     bool stopping;
     TAILQ_HEAD(, job) jobs;

@@ -38,7 +38,8 @@ struct datagram {
 
 /* A port's link, and its device's own statistics, which are 0 where it keeps none. */
 struct port_status {
-    const char *name;      /* the device's, or a socket's address. It lasts as long as the net */
+    const char *name; /* the device's, or a socket's address. It lasts as long as the net */
+    bool is_device;
     bool is_up;            /* a socket always is */
     uint32_t speed_mbps;   /* 0 if it is unknown, or the link is down */
     uint64_t link_changes; /* losses and recoveries, since the link first came up */

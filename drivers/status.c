@@ -39,6 +39,7 @@ void net_port_status(struct net *net, unsigned port, struct port_status *status)
     status->name = net->ports[port].config.device;
     unsigned ups = atomic_load(&ethdev->link_ups);
     status->link_changes = ups ? ups - 1 + atomic_load(&ethdev->link_losses) : 0;
+    status->is_device = true;
     status->is_up = atomic_load(&ethdev->link_up);
 }
 

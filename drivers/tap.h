@@ -1,5 +1,4 @@
-/* Copies a worker's packets for a capture. It never allocates, and never waits for room. Workers.
- */
+/* Copies packets for a capture. It never allocates, and never waits for room. Workers. */
 #pragma once
 
 #include "common/address.h"

@@ -1,6 +1,7 @@
 /* meshctl capture: reads a node's packets again and again, and writes them as pcapng. */
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "apps/meshctl/cluster.h"
@@ -110,37 +111,60 @@ static int follow(struct capture *capture, int signals)
     return status;
 }
 
-/* Plain UDP is in the clear, so the file is private. */
-static FILE *open_output(const char *path)
+/* Plain UDP is in the clear, so a file is made private. What it has stays until packets come. */
+static FILE *open_output(const char *path, struct error *error)
 {
-    int fd = strcmp(path, "-") == 0 ? dup(STDOUT_FILENO)
-                                    : open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+    bool is_named = strcmp(path, "-") != 0;
+    int fd = is_named ? open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600) : dup(STDOUT_FILENO);
+    FILE *file = fd < 0 || (is_named && file_is_regular(path) && fchmod(fd, 0600) < 0)
+                     ? NULL
+                     : fdopen(fd, "w");
 
-    return fd < 0 ? NULL : fdopen(fd, "w");
+    if (!file)
+        file_fail("write", path, error);
+    if (!file && fd >= 0)
+        close(fd);
+    return file;
 }
 
-/* The node is capturing already, and is told to stop whatever happens here. */
-static int record(struct capture *capture, const char *path, int signals)
+/* The node is capturing already, and is told to stop even if the file fails. */
+static int record(struct capture *capture, FILE *file, const char *path, int signals)
 {
-    struct error *error = &capture->cli->error;
-    FILE *file = open_output(path);
+    bool is_emptied =
+        strcmp(path, "-") == 0 || !file_is_regular(path) || ftruncate(fileno(file), 0) == 0;
+    int status = 0;
 
-    if (!file) {
-        int number = errno;
-        read_node(capture, "stop");
-        errno = number;
-        return file_fail("write", path, error);
+    if (is_emptied) {
+        pcapng_begin(&capture->pcapng, file);
+        print_warning("capturing on %s", capture->node);
+        status = follow(capture, signals);
     }
-    pcapng_begin(&capture->pcapng, file);
-    print_warning("capturing on %s", capture->node);
-    int status = follow(capture, signals);
-    int number = ferror(file) ? errno : 0;
+    int number = !is_emptied || ferror(file) ? errno : 0;
     status = status ?: read_node(capture, "stop");
-    if (fclose(file) != 0 && !number)
+    if (fflush(file) != 0 && !number)
         number = errno;
     errno = number;
     /* A reader that has seen enough is no failure. */
-    return status ?: number && number != EPIPE ? file_fail("write", path, error) : 0;
+    if (status == 0 && number && number != EPIPE)
+        return file_fail("write", path, &capture->cli->error);
+    return status;
+}
+
+/* A named pipe is opened only once it has a reader, so that comes first, while signals still work.
+ */
+static int capture_to(struct capture *capture, const char *path)
+{
+    struct cli *cli = capture->cli;
+    FILE *file = open_output(path, &cli->error);
+
+    if (!file)
+        return cli->error.code;
+    int signals = cluster_connect(cli) ?: signals_catch(&cli->error);
+    int status = signals < 0 ? signals : read_node(capture, "is_new") ?: record(capture, file, path, signals);
+    if (signals >= 0)
+        close(signals);
+    fclose(file);
+    return status;
 }
 
 static int run_capture(struct cli *cli)
@@ -151,13 +175,7 @@ static int run_capture(struct cli *cli)
 
     if (strcmp(path, "-") == 0 && (cli->json || isatty(STDOUT_FILENO)))
         return MISUSE(cli, "a capture goes to a file or a pipe, and not beside --json");
-    if (cluster_connect(cli) < 0)
-        return cli->error.code;
-    int signals = signals_catch(&cli->error);
-    if (signals < 0)
-        return signals;
-    int status = read_node(&capture, "is_new") ?: record(&capture, path, signals);
-    close(signals);
+    int status = capture_to(&capture, path);
     if (status == 0 && cli->json)
         print_json(json_pack("{ss sI sI}", "node", capture.node, "packets",
                              (json_int_t)capture.packets, "missed", (json_int_t)capture.missed));

@@ -7,6 +7,7 @@
 #include "apps/meshctl/keys.h"
 #include "common/clock.h"
 #include "common/credentials.h"
+#include "common/text.h"
 
 #define NOTICE_DAYS 30
 
@@ -14,23 +15,19 @@ void doctor_check_expiry(struct doctor *doctor, const char *subject, uint64_t ex
                          const char *name, const char *role)
 {
     uint64_t now = (uint64_t)time(NULL);
-    time_t at = (time_t)expires;
-    char date[32] = "an unknown date";
-    struct tm utc;
+    struct date_text date = text_from_date(expires);
 
-    if (gmtime_r(&at, &utc))
-        (void)strftime(date, sizeof(date), "%F %T UTC", &utc);
     if (expires <= now)
-        doctor_note(doctor, VERDICT_FAIL, "certificate", subject, "it expired at %s", date);
+        doctor_note(doctor, VERDICT_FAIL, "certificate", subject, "it expired at %s", date.text);
     else
         doctor_note(doctor, expires - now < NOTICE_DAYS * DAY_SECONDS ? VERDICT_WARN : VERDICT_OK,
                     "certificate", subject, "it expires in %" PRIu64 " days, at %s",
-                    (expires - now) / DAY_SECONDS, date);
+                    (expires - now) / DAY_SECONDS, date.text);
     if (expires < now + NOTICE_DAYS * DAY_SECONDS)
         doctor_cure(doctor,
-                    "`meshctl issue DIR %s --role %s --force`, put the file in place, and "
-                    "restart what uses it",
-                    name, role);
+                    "`meshctl renew DIR FILE` on the credentials of %s '%s', put the file in "
+                    "place, and send a node SIGHUP",
+                    role, name);
 }
 
 void doctor_check_key_mode(struct doctor *doctor, const char *path)

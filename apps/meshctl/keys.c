@@ -1,4 +1,4 @@
-/* meshctl init and meshctl issue. */
+/* meshctl init, issue and renew. */
 #include "apps/meshctl/keys.h"
 
 #include <sys/stat.h>
@@ -139,12 +139,12 @@ static int read_expiry(struct cli *cli, uint64_t *expiry)
     return 0;
 }
 
-#define EXPIRY_PARAMETERS                                                                        \
+/* clang-format off */
+#define EXPIRY_PARAMETERS \
     {"--days", PARAMETER_NUMBER, "How long they are valid", "N", "365", .min = 1, .max = 36500}, \
-    {                                                                                            \
-        "--expires", PARAMETER_NUMBER, "When they expire, in place of --days", "UNIX_SECONDS",   \
-            .min = 1, .max = EXPIRY_MAX                                                          \
-    }
+    {"--expires", PARAMETER_NUMBER, "When they expire, in place of --days", "UNIX_SECONDS", \
+     .min = 1, .max = EXPIRY_MAX}
+/* clang-format on */
 
 static int run_issue(struct cli *cli)
 {
@@ -200,8 +200,7 @@ static int sign_again(struct credentials *credentials, const struct identity *cl
     return 0;
 }
 
-/* Root may renew the file of a node that runs as another user, who must still be able to read it.
- */
+/* Root may renew the file of a node that runs as another user, who must still read it. */
 static int replace(const char *path, const struct credentials *credentials, struct error *error)
 {
     char real[PATH_MAX];
@@ -211,8 +210,9 @@ static int replace(const char *path, const struct credentials *credentials, stru
         return file_fail("find", path, error);
     if (credentials_save(real, credentials, FILE_REPLACE, error) < 0)
         return error->code;
-    if (before.st_uid != geteuid() && chown(real, before.st_uid, before.st_gid) < 0)
-        return file_fail("keep the owner of", path, error);
+    if (chown(real, before.st_uid, before.st_gid) < 0 ||
+        chmod(real, S_IRUSR | S_IWUSR | (before.st_mode & S_IRGRP)) < 0)
+        return file_fail("keep the owner and the group of", path, error);
     return 0;
 }
 

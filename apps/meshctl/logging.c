@@ -9,7 +9,9 @@ static int ask_node(struct cli *cli, const char *node, json_t *rows)
     if (cluster_call(cli, "log",
                      json_pack("{ss ss*}", "node", node, "level", argument_text(cli, "LEVEL")),
                      &row) < 0)
-        return FAIL(&cli->error, cli->error.code, "node '%s': %s", node, cli->error.text);
+        return argument_given(cli, "--node")
+                   ? cli->error.code
+                   : FAIL(&cli->error, cli->error.code, "node '%s': %s", node, cli->error.text);
     json_array_append_new(rows, row);
     return 0;
 }

@@ -64,7 +64,8 @@ int pass_routing(json_t *to, struct cli *cli)
         char word[8];
         uint64_t weight;
         text_copy(word, MIN(strcspn(at, ",") + 1, sizeof(word)), at);
-        if (!text_to_u64(word, &weight) || weight < 1 || weight > WEIGHT_MOST)
+        if (strcspn(at, ",") >= sizeof(word) || !text_to_u64(word, &weight) || weight < 1 ||
+            weight > WEIGHT_MOST)
             return MISUSE(cli, "--weights takes numbers from 1 to %d, such as 3,1, not '%.60s'",
                           WEIGHT_MOST, text);
         json_array_append_new(json_object_get(to, "weights"), json_integer((json_int_t)weight));

@@ -61,7 +61,7 @@ int top_look(struct cli *cli, json_t **look)
                      ?: cluster_list(cli, "migrations", "migrations", NULL, moves, &stale);
     json_array_foreach(nodes, i, node)
         if (status == 0 && strcmp(print_field(node, "state").text, "left") != 0 &&
-            strcmp(print_field(node, "health").text, "unreachable") != 0)
+            strcmp(print_field(node, "health").text, "healthy") == 0)
             status = sample_node(cli, print_field(node, "name").text, samples);
     *look = json_pack("{so so so}", "nodes", nodes, "moves", moves, "samples", samples);
     if (status < 0)

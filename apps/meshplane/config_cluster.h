@@ -1,5 +1,4 @@
-/* The parts of node.toml about health, placement, moves and capabilities. Read by the main thread.
- */
+/* The parts of node.toml about health, placement, moves and capabilities. */
 #pragma once
 
 #include "common/config.h"

@@ -12,6 +12,8 @@ __attribute__((weak)) int mallctl(const char *name, void *value, size_t *size, v
 static void measure_port(struct sheet *sheet, const struct port_status *port)
 {
     SHEET_ADD_FOR(sheet, port_up, port->name, port->is_up);
+    if (!port->is_device)
+        return;
     SHEET_ADD_FOR(sheet, port_speed_bytes, port->name, port->speed_mbps * BYTES_PER_MEGABIT);
     SHEET_ADD_FOR(sheet, port_link_changes_total, port->name, port->link_changes);
     SHEET_ADD_FOR(sheet, port_rx_bytes_total, port->name, port->rx_bytes);

@@ -1,5 +1,4 @@
-/* The metrics that only a real process has: of its ports and its heap. The control core's thread.
- */
+/* The metrics that only a real process has: of its ports and its heap. The control core. */
 #pragma once
 
 #include "control/metrics/sheet.h"

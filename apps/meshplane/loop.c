@@ -273,6 +273,7 @@ static void quiesce(struct loop *loop)
     uv_unref((uv_handle_t *)&loop->wake);
     for (size_t i = 0; i < ARRAY_LENGTH(loop->signals); i++)
         uv_signal_stop(&loop->signals[i]);
+    signal(SIGHUP, SIG_IGN);
     uv_run(&loop->uv, UV_RUN_DEFAULT);
 }
 

@@ -1,5 +1,6 @@
 /* The node: reads its config, takes its ports, and runs until it is told to stop. */
 #include <rte_lcore.h>
+#include <signal.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
@@ -113,8 +114,7 @@ static void warn_if_exposed(const char *path)
 {
     struct stat status;
 
-    if (stat(path, &status) == 0 && S_ISREG(status.st_mode) &&
-        (status.st_mode & (S_IRWXG | S_IRWXO)))
+    if (stat(path, &status) == 0 && (status.st_mode & (S_IRWXG | S_IRWXO)))
         log_warning("others may use %s, which holds this node's keys: `chmod 600` it",
                     file_shown(path).text);
 }
@@ -224,6 +224,7 @@ int main(int argc, char **argv)
     struct kinds *kinds = NEW(struct kinds);
     struct error error;
 
+    signal(SIGHUP, SIG_IGN); /* until the loop takes it, so that an early reload ends nothing */
     identity_setup();
     int status = prepare(arguments.config, node, kinds, &error);
     if (status == 0 && arguments.only_checks)

@@ -1,4 +1,4 @@
-/* The HTTP server of /metrics and /health. It has a thread of its own, so it stalls nothing. */
+/* The HTTP server. Each connection has a thread, so /health never waits behind /metrics. */
 #pragma once
 
 #include "common/address.h"

@@ -42,6 +42,7 @@ static void on_records(struct order *order)
     json_integer_set(missed, json_integer_value(missed) + (json_int_t)order->capture.missed);
     if (--job->pending > 0)
         return;
+    job->control->capture.is_reading = false;
     json_object_set_new(job->result, CALL_PAYLOAD, payload_to_json(records->data, records->length));
     job_reply_with_result(job);
 }
@@ -50,6 +51,7 @@ static void read_workers(struct job *job, const struct capture_options *options,
 {
     struct control *control = job->control;
 
+    control->capture.is_reading = true;
     job_give_buffer(job);
     job->result = json_pack("{ss si so}", "node", control_name(control), "missed", 0, "ports",
                             list_ports(control->config));
@@ -82,7 +84,7 @@ void api_capture(struct job *job)
         !field_number(job->arguments, "snaplen", CAPTURE_SNAPLEN_MAX, &snaplen) || !snaplen) {
         job_fail(job, -EINVAL, "a capture has an id, and a snaplen from 1 to %d",
                  CAPTURE_SNAPLEN_MAX);
-    } else if (is_new && is_running) {
+    } else if (control->capture.is_reading || (is_new && is_running)) {
         job_fail(job, -EBUSY, "node '%s' is running another capture", control_name(control));
     } else if (!is_new && (!is_running || id != control->capture.id)) {
         job_fail(job, -ETIMEDOUT,

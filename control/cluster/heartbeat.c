@@ -34,6 +34,12 @@ static void judge(struct peer_link *link)
     control_on_node_changed(control);
 }
 
+void heartbeat_start_afresh(struct peer_link *link)
+{
+    link->heard_at = control_now(link->control);
+    judge(link);
+}
+
 static void send_time(struct session *session, enum heartbeat_message type, uint64_t time)
 {
     WRITER_ON_STACK(message, 8);

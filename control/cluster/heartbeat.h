@@ -7,7 +7,11 @@
 
 #include "control/control.h"
 
+struct peer_link;
+
 void heartbeat_start(struct control *control);
+/* The node has a new incarnation, which the silence of the last must not rule out. */
+void heartbeat_start_afresh(struct peer_link *link);
 int heartbeat_on_message(struct control *control, struct session *session, uint8_t type,
                          struct reader *body);
 

@@ -151,11 +151,6 @@ void leader_place_daemons(struct job *job)
     json_decref(transaction);
 }
 
-unsigned leader_count_unplaced(const struct leader *leader)
-{
-    return leader->unplaced;
-}
-
 bool leader_is_here(const struct control *control)
 {
     struct seat here = control_seat(control, 0);

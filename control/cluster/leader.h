@@ -12,8 +12,6 @@ struct leader *leader_create(struct control *control);
 void leader_destroy(struct leader *leader);
 
 bool leader_is_here(const struct control *control);
-/* The lost daemons that no node could take at the last review. */
-unsigned leader_count_unplaced(const struct leader *leader);
 /* Takes the key if it is free, and tells MeshOS if daemons need seats. */
 void leader_review(struct leader *leader);
 /* The action that then follows. It seats as many as fit one transaction. */

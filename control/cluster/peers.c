@@ -2,6 +2,7 @@
 
 #include "common/heap.h"
 #include "common/log.h"
+#include "control/cluster/heartbeat.h"
 
 #define RETRY_FIRST (100 * MILLISECOND)
 #define REDIAL_DOUBLINGS 3
@@ -142,6 +143,8 @@ void peers_reconcile(struct control *control, uint64_t node_id)
         map_put(&control->peers, node_id, link);
         dial(link);
     }
+    if (link->incarnation != node->incarnation)
+        heartbeat_start_afresh(link);
     link->incarnation = node->incarnation;
 }
 

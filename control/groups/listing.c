@@ -77,7 +77,10 @@ static void explain_death(json_t *group)
         if (json_object_get(member, "problem"))
             error_format(&why, 0, "%s; %s", why.text, reason);
         else
-            error_format(&why, 0, "%s; %s %s", why.text, text_at(member, "node"), reason);
+            error_format(&why, 0, "%s; %s %s", why.text,
+                         json_string_value(json_object_get(member, "node"))
+                             ?: "a node that has been replaced",
+                         reason);
     }
     json_object_set_new(group, "problem",
                         json_sprintf("%s. Bring a node back, or `meshctl promote %s --accept-loss`",

@@ -51,8 +51,11 @@ static json_t *place_successor(struct job *job, const struct daemon_record *reco
 
     if (job_text(job, "to") && !node)
         return NULL;
-    if (json_object_get(job->arguments, "worker"))
-        field_number(job->arguments, "worker", INT32_MAX, &worker);
+    if (json_object_get(job->arguments, "worker") &&
+        !field_number(job->arguments, "worker", INT32_MAX, &worker)) {
+        job_fail(job, -EINVAL, "a worker is a number from 0");
+        return NULL;
+    }
     for (unsigned i = 0; i < record->standby_count; i++) {
         if (record->standbys[i].index == old->index && record->standbys[i].is_leaving) {
             job_fail(job, -EBUSY, "'%s' is moving: try again when the move has ended",

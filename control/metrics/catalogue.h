@@ -21,7 +21,8 @@
     X(sessions, NULL, NULL, "Its open sessions with nodes and clients") \
     X(daemons, NULL, NULL, "The daemons that it owns") \
     X(daemons_unlisted, NULL, NULL, "Its daemons beyond max_daemons, which have no metrics") \
-    X(daemons_unplaced, NULL, NULL, "Lost daemons that no node can take. Only the leader has it") \
+    X(daemons_starting, NULL, NULL, "Its daemons that do not run yet") \
+    X(daemons_pending, NULL, NULL, "Daemons that run on no node. Only the leader has it") \
     X(drops_total, "reason", NULL, "Packets and messages that were dropped")
 
 #define WORKER_METRICS(X) \

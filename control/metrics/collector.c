@@ -12,7 +12,8 @@
 
 struct source {
     bool is_asked;
-    bool is_late; /* so what it says of its daemons is of an earlier reading */
+    bool is_late;      /* so what it says of its daemons is of an earlier reading */
+    bool has_answered; /* for this reading */
     struct counters counters;
 };
 
@@ -53,7 +54,7 @@ static void measure_worker(struct sheet *sheet, unsigned worker, const struct so
     char label[16];
 
     snprintf(label, sizeof(label), "%u", worker);
-    SHEET_ADD_FOR(sheet, worker_responsive, label, !source->is_asked);
+    SHEET_ADD_FOR(sheet, worker_responsive, label, source->has_answered);
     SHEET_ADD_FOR(sheet, worker_busy_seconds_total, label, (double)counters->busy_ns / SECOND);
     SHEET_ADD_FOR(sheet, worker_events_total, label, counters->events);
     SHEET_ADD_FOR(sheet, worker_rx_packets_total, label, counters->rx_packets);
@@ -80,6 +81,7 @@ static void finish(struct timer *timer)
     for (unsigned i = 0; i < control->config->workers; i++) {
         measure_worker(sheet, i, &collector->sources[i]);
         collector->sources[i].is_late = collector->sources[i].is_asked;
+        collector->sources[i].has_answered = false;
     }
 #define X(name, help) measure_drop(sheet, #name, sheet->totals.name);
     COUNTERS(X)
@@ -128,7 +130,8 @@ static void on_counters(struct order *order)
     struct source *source = &collector->sources[order->worker];
     bool was_late = source->is_late;
 
-    *source = (struct source){.counters = *ORDER_ITEMS(order, struct counters)};
+    *source = (struct source){.has_answered = !was_late,
+                              .counters = *ORDER_ITEMS(order, struct counters)};
     if (!was_late && --collector->awaited == 0)
         finish(&collector->deadline);
 }
@@ -150,8 +153,7 @@ static void ask_about(struct collector *collector, const struct tenant *tenant,
                   sizeof(struct daemon_status));
     if (!record || strcmp(record->kind, GRAPH_KIND) != 0)
         return;
-    struct order *order = order_about(ORDER_ASK, tenant->worker,
-                                      &(struct move_key){tenant->origin, tenant->epoch, 0});
+    struct order *order = tenant_order(tenant, ORDER_ASK);
     buffer_append(&order->data, GRAPH_QUESTION, sizeof(GRAPH_QUESTION));
     ask(collector, order, on_graph);
 }

@@ -11,7 +11,10 @@ static void measure_node(struct control *control, struct sheet *sheet)
 {
     unsigned peers[HEALTH_UNREACHABLE + 1] = {0};
     const struct endpoint *endpoint = &control->endpoint;
+    unsigned starting = 0;
 
+    MAP_FOREACH(struct tenant, tenant, &control->tenants)
+        starting += tenant->starting;
     sheet_add(sheet, METRIC_node_info, control_name(control), MESHPLANE_VERSION, 1);
     SHEET_ADD(sheet, start_time_seconds, control->started_wall / (double)SECOND);
     SHEET_ADD(sheet, certificate_expiry_time_seconds, endpoint->credentials->certificate.not_after);
@@ -19,6 +22,7 @@ static void measure_node(struct control *control, struct sheet *sheet)
     SHEET_ADD(sheet, leader, leader_is_here(control));
     SHEET_ADD(sheet, sessions, endpoint->lane.sessions.count);
     SHEET_ADD(sheet, daemons, control->tenants.count);
+    SHEET_ADD(sheet, daemons_starting, starting);
     SHEET_ADD(sheet, standbys, control->reserves.count);
     DIRECTORY_FOREACH_NODE(node, &control->directory)
         if (node->node_id != control->node_id && !node->has_left)
@@ -94,12 +98,14 @@ static void measure_state(const struct state *state, struct sheet *sheet)
 static void measure_cluster(struct control *control, struct sheet *sheet)
 {
     const struct state *state = meshos_state(control);
-    unsigned short_chains = 0;
+    unsigned short_chains = 0, pending = 0;
 
+    MAP_FOREACH(struct daemon_record, record, &control->directory.daemons_by_origin)
+        pending += seating_is_lost(control, record);
     MAP_FOREACH(struct chain_state, chain, &state->chains)
         short_chains += state_count_holders(state, &chain->facts.holders) < chain->facts.copies;
     SHEET_ADD(sheet, meshos_chains_short, short_chains);
-    SHEET_ADD(sheet, daemons_unplaced, leader_count_unplaced(control->leader));
+    SHEET_ADD(sheet, daemons_pending, pending);
     measure_groups(control, sheet);
 }
 

@@ -170,10 +170,21 @@ void caller_refuse(const struct caller *caller, const struct error *error)
            json_pack("{ss ss}", "code", error_name(error->code), "message", error->text));
 }
 
+static void show_certificate(struct session *session)
+{
+    WRITER_ON_STACK(wire, CERTIFICATE_WIRE_MAX);
+
+    certificate_write(&wire, &session->endpoint->credentials->certificate);
+    calls_notify(session, CERTIFICATE_NOTICE,
+                 json_pack("{so}", CALL_PAYLOAD, payload_to_json(wire.start, wire.length)));
+}
+
 void calls_opened(struct calls *calls, struct session *session)
 {
     struct call *call;
 
+    if (session->endpoint->time.now < session->endpoint->renewal_is_news_until)
+        show_certificate(session);
     TAILQ_FOREACH(call, &calls->waiting, link)
         if (call->session == session && call->unsent)
             transmit_call(calls, call);
@@ -216,12 +227,9 @@ static int on_answer(struct calls *calls, const struct session *session, json_t 
 
 void calls_show_certificate(struct endpoint *endpoint)
 {
-    WRITER_ON_STACK(wire, CERTIFICATE_WIRE_MAX);
-
-    certificate_write(&wire, &endpoint->credentials->certificate);
+    endpoint->renewal_is_news_until = endpoint->time.now + 2 * HANDSHAKE_LIFETIME;
     TAILQ_FOREACH_MUTABLE(session, &endpoint->open, link)
-        calls_notify(session, CERTIFICATE_NOTICE,
-                     json_pack("{so}", CALL_PAYLOAD, payload_to_json(wire.start, wire.length)));
+        show_certificate(session);
 }
 
 /* One that does not hold changes nothing, so the session ends when the old one says. */

@@ -74,8 +74,9 @@ struct endpoint {
     TAILQ_HEAD(session_list, session) open;
     struct session_list opening;
     struct session_list ended;
-    unsigned answering;          /* of the opening ones */
-    uint8_t secret[SECRET_SIZE]; /* of this process, for cookies */
+    unsigned answering;             /* of the opening ones */
+    uint8_t secret[SECRET_SIZE];    /* of this process, for cookies */
+    uint64_t renewal_is_news_until; /* to a peer whose handshake began before it */
 
     /* What is rationed by the second. */
     uint64_t second_ends;

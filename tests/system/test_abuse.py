@@ -1,11 +1,11 @@
 """A flood of handshakes and clients that never read. `./run bench abuse` has their cost."""
 
 import json
-import signal
 
 from handshakes import Flood
 from harness.groups import Load
 from harness.streams import numbered
+from harness.waiting import wait_for
 from wire.credentials import Credentials
 from wire.handshake import Handshake
 from wire.link import CALLS, Link
@@ -39,7 +39,7 @@ def test_handshakes_that_never_finish_lock_nobody_out(cluster):
 def test_a_subscriber_that_has_stopped_holds_nobody_up(cluster):
     client = cluster.up()
     client.spawn("echo", "echo", "n1", "--ring", 1 << 20)
-    frozen = client.subscriber("echo").process.signal(signal.SIGSTOP)
+    frozen = client.subscriber("echo").process.freeze()
     events = numbered(40_000, width=500)
     reader = client.subscriber("echo", "--lossless", "--count", len(events))
     client.publish("echo", events)
@@ -51,14 +51,17 @@ def test_a_caller_that_never_reads_loses_its_session_and_nothing_else_does(clust
     client = cluster.up()
     client.spawn("words", "tally")
     client.spawn("large", "counter", filler="x" * 16000)
-    call = {"id": 1, "method": "show", "arguments": {"name": "large"}}
+    request = json.dumps({"id": 1, "method": "show", "arguments": {"name": "large"}}).encode()
     with Load(client, "words") as load, Link(cluster["n1"].address) as link:
         session = Handshake(link, Credentials(cluster.keys.issue("py", "operator"))).dial()
         connection = session.control
-        while client.sessions("n1", "py"):
+
+        def call_again():
             for _ in range(200):
-                connection.transmit(connection.seal_message(CALLS, REQUEST,
-                                                            json.dumps(call).encode()))
+                connection.transmit(connection.seal_message(CALLS, REQUEST, request))
+            return not client.sessions("n1", "py")
+
+        wait_for(call_again, "the session to end")
         load.wait_progress()
     counters = client.counters("n1")
     assert counters["protocol_errors"] + counters["sessions_timed_out"] == 1

@@ -39,7 +39,10 @@ def test_it_has_every_port_in_both_directions_but_not_its_own_packets(cluster, p
     client.spawn("echo", "echo", "n2", "--worker", 1)
     path, began = tmp_path / "n2.pcapng", time.time()
 
+    path.write_bytes(bytes(1 << 20))
+    path.chmod(0o644)
     capture = capturing(client, path, "--node", "n2", "--json")
+    (tmp_path / "x").write_text("kept")
     assert "running another capture" in client.refused("capture", tmp_path / "x", "--node", "n2")
     client.publish("echo", numbered(50, prefix=b"secret", width=1000))
     host, port = ingest.split(":")
@@ -61,7 +64,7 @@ def test_it_has_every_port_in_both_directions_but_not_its_own_packets(cluster, p
     assert all(began < float(packet["frame.time_epoch"]) < time.time() for packet in packets)
     assert {packet["ip.checksum.status"] for packet in packets if packet["udp.dstport"]} == {"1"}
     assert 100_000 < path.stat().st_size < 600_000 and b"secret" not in path.read_bytes()
-    assert stat.S_IMODE(path.stat().st_mode) == 0o600 and not (tmp_path / "x").exists()
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600 and (tmp_path / "x").read_text() == "kept"
 
 
 def test_it_ends_at_its_count_and_cuts_packets_short(cluster, processes, tmp_path):
@@ -83,7 +86,7 @@ def test_a_reader_that_stops_holds_nothing_up_and_is_told_what_it_missed(cluster
     client = cluster.up()
     client.spawn("echo", "echo")
     events = numbered(3000, width=1000)
-    capture = capturing(client, tmp_path / "a", "--json").signal(signal.SIGSTOP)
+    capture = capturing(client, tmp_path / "a", "--json").freeze()
     client.publish("echo", events)
     capture.signal(signal.SIGINT).signal(signal.SIGCONT).wait(None)
     assert "not read for too long" in capture.errors or json.loads(capture.output)["missed"] > 100

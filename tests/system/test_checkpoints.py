@@ -263,7 +263,7 @@ def test_a_checkpoint_that_arrives_after_a_delete_is_refused(cluster, removal):
     client = cluster.up(2, cluster=PATIENT, transport={"timeout_ms": 100_000})
     fill(client, "late", [b"a"], node="n1")
     first = take(client, "late")
-    cluster["n2"].process.signal(signal.SIGSTOP)
+    cluster["n2"].process.freeze()
     try:
         taker = client.start("checkpoint", "take", "late")
         wait_for(lambda: shelved(cluster["n1"], "layers") - layers(first), "the new layer")

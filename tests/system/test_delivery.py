@@ -170,7 +170,7 @@ def test_a_producer_that_was_away_resumes_unless_its_position_has_expired(cluste
     publisher.send([b"before"])
     client.wait_stat("echo", "events", 1)
 
-    publisher.process.signal(signal.SIGSTOP)
+    publisher.process.freeze()
     wait_for(lambda: client.stat("echo", "producers_attached") == 0, "its session to end")
     publisher.send([b"after"])
     if expiry_ms == 1:

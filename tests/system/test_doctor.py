@@ -168,7 +168,8 @@ def test_certificates_and_key_files(host):
         host.issue(*flags, role=role)
         troubles = host.troubles()
         assert list(troubles) == [f"{finding} {host.key}"]
-        assert "meshctl issue" in troubles[f"{finding} {host.key}"]["cure"]
+        cure = troubles[f"{finding} {host.key}"]["cure"]
+        assert ("meshctl renew" if flags else "meshctl issue") in cure
 
     host.issue()
     for mode, findings in [(0o644, ["fail"]), (0o640, ["warn"]), (0o400, [])]:

@@ -124,7 +124,7 @@ def test_a_node_that_hangs_holds_up_few_moves_of_a_drain(cluster, tmp_path):
     client = cluster.up(3, meshos=QUICK | {"drain_moves_per_s": 1000}, cluster=PATIENT,
                         transport={"timeout_ms": 100_000})
     spawn_many(client, tmp_path, "n2", 12)
-    cluster["n3"].process.signal(signal.SIGSTOP)
+    cluster["n3"].process.freeze()
     try:
         drain = client.start("drain", "n2", "--wait")
         wait_for(lambda: list(nodes_by_daemon(client).values()).count("n1") >= 10, "ten moves")

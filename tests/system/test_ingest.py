@@ -117,7 +117,7 @@ def test_what_is_queued_for_a_replica_reaches_it_after_the_worker_turns_to_anoth
     client.counters("n1")
     events = numbered(100)
 
-    cluster["n2"].process.signal(signal.SIGSTOP)
+    cluster["n2"].process.freeze()
     feed.send(events)
     client.wait_counter("n1", "ingested", 100)
     client.start("scale", "echo", 2)  # it ends by asking n2 how its member is

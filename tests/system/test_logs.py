@@ -101,7 +101,7 @@ def test_the_text_of_a_key_file_does_not_stay_in_memory(cluster, root):
     cluster.up()
     [node] = cluster.nodes
     node.process.signal(signal.SIGHUP)
-    wait_for(lambda: "read the config again" in node.log, "the reload")
+    wait_for(lambda: "is unchanged" in node.log, "the reload")
     pieces = [secret[at:at + 16].encode() for secret in secrets_in(node.config["credentials"])
               for at in range(0, 64, 16)]
 

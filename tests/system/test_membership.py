@@ -24,7 +24,7 @@ def test_a_silent_node_is_degraded_then_unreachable_and_recovers(cluster):
     client = cluster.client(via="n1")
     before = wait_member(client, "n2", state="up", health="healthy")
 
-    cluster["n2"].process.signal(signal.SIGSTOP)
+    cluster["n2"].process.freeze()
     wait_member(client, "n2", state="down", health="unreachable")
     refusal = client.refused("spawn", "count", "--kind", "counter", "--node", "n2")
     cluster["n2"].process.signal(signal.SIGCONT)
@@ -111,3 +111,12 @@ def test_a_node_outlives_meeting_a_revoked_seed(cluster):
     client.publish("count", numbered(3))
     assert client.tail("count", 3) == counted(3)
     seed.kill()
+
+
+def test_a_node_that_has_restarted_takes_daemons_before_the_next_heartbeat(cluster):
+    client = cluster.up(2, cluster={"heartbeat_ms": 2000, "degraded_ms": 2100,
+                                    "unreachable_ms": 2200})
+    cluster["n2"].kill()
+    wait_member(client, "n2", health="unreachable")
+    cluster["n2"].start()
+    assert client.spawn("count", "counter", "n2")["node"] == "n2"

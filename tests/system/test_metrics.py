@@ -10,8 +10,8 @@ import pytest
 from harness.build import SANITIZED, SOURCE
 from harness.graphs import INT64, model, syscall
 from harness.groups import wait_group
-from harness.members import BRISK
-from harness.metrics import address_of, fetch, health, parse, scrape, wait_health, wait_metrics
+from harness.members import BRISK, wait_leader
+from harness.metrics import address_of, fetch, parse, scrape, wait_health, wait_metrics
 from harness.node import loopback_address
 from harness.streams import numbered
 from harness.waiting import wait_for
@@ -49,7 +49,7 @@ def test_every_part_has_metrics_that_promtool_and_the_alerts_accept(cluster, gra
                 "meshos_actions_total dispatched", "journal_commits_total"):
         assert found[key] > 0
     assert SANITIZED or 0 < found["jemalloc_allocated_bytes"] <= found["jemalloc_resident_bytes"]
-    [leader] = [node for node in cluster.nodes if scrape(node)["leader"]]
+    leader = cluster[wait_leader(client)]
     wait_metrics(leader, {"group_members_seated pool": 2, "group_members_wanted pool": 2})
     assert scrape(second)["standbys"] == 1
 
@@ -57,8 +57,8 @@ def test_every_part_has_metrics_that_promtool_and_the_alerts_accept(cluster, gra
     for text in texts:
         assert processes.run("promtool", "check", "metrics", input=text.encode()).errors == ""
     served = set(re.findall(r"^# TYPE meshplane_(\w+)", "".join(texts), re.MULTILINE))
-    declared = set(re.findall(r"^    X\((\w+),", (SOURCE / "control/metrics/catalogue.h").read_text(),
-                              re.MULTILINE))
+    catalogue = (SOURCE / "control" / "metrics" / "catalogue.h").read_text()
+    declared = set(re.findall(r"^    X\((\w+),", catalogue, re.MULTILINE))
     assert {name for name in declared - served if not (SANITIZED and "jemalloc" in name)} == set()
     assert set(re.findall(r"meshplane_(\w+)", ALERTS.read_text())) <= served
     for reason in re.search(r'reason=~"(.*?)"', ALERTS.read_text())[1].split("|"):
@@ -146,8 +146,8 @@ def test_a_stuck_worker_fails_the_health_and_the_rest_is_still_measured(cluster,
 def test_a_node_is_failing_until_it_joins_and_degraded_without_the_store(cluster):
     first, second = cluster.add(2, cluster=BRISK)
     second.launch()
-    assert health(second).items() >= {"code": 503, "problems": [
-        "it has not joined its cluster yet", "it cannot reach the store"]}.items()
+    wait_health(second, code=503,
+                problems=["it has not joined its cluster yet", "it cannot reach the store"])
     first.start()
     second.wait_ready()
     wait_health(second, code=200, status="ok")
@@ -155,6 +155,16 @@ def test_a_node_is_failing_until_it_joins_and_degraded_without_the_store(cluster
     first.stop()
     wait_health(second, code=200, status="degraded", problems=["it cannot reach the store"])
     assert scrape(second)["store_reachable"] == 0
+
+
+def test_a_daemon_that_awaits_its_journal_is_counted_as_pending(cluster):
+    client = cluster.up(2, cluster=BRISK)
+    client.spawn("words", "tally", "n2", "--ack", "durable")
+    client.publish("words", [b"a"])
+    cluster["n2"].kill()
+    wait_metrics(cluster["n1"], {"daemons_pending": 1, "peers unreachable": 1})
+    cluster["n2"].start()
+    wait_metrics(cluster["n1"], {"daemons_pending": 0})
 
 
 def test_the_server_is_on_loopback_unless_it_is_told_otherwise(cluster):

@@ -48,7 +48,7 @@ class Plot:
     def hold_in(self, phase):
         """Gives the `meshctl migrate`, once its move is stuck in that phase."""
         if phase == "request":
-            self.target.process.signal(signal.SIGSTOP)
+            self.target.process.freeze()
         elif phase == "snapshot":
             self.halts.hold("snapshot", self.source)
         elif phase != "transfer":
@@ -142,7 +142,7 @@ def test_a_node_is_killed_between_the_hand_over_and_its_record(cluster, halts, v
     plot.hold_in("cutover")
     source = cluster.client(via="n2")
 
-    cluster["n1"].process.signal(signal.SIGSTOP)
+    cluster["n1"].process.freeze()
     try:
         plot.release()
         wait_for(lambda: source.json("stats")["counters"]["flows_redirected"], "the hand-over")
@@ -172,7 +172,7 @@ def test_a_target_frees_its_place_when_the_transfer_stalls(cluster, halts):
     plot = Plot(cluster, halts, move_phase_ms=3000, cluster=FORGIVING)
     move = plot.hold_in("transfer")
 
-    plot.source.process.signal(signal.SIGSTOP)
+    plot.source.process.freeze()
     try:
         wait_for(lambda: plot.client.run("spawn", "next", "--kind", "echo", "--node", "n3",
                                          status=None).popen.returncode == 0, "the place to be free")

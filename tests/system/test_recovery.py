@@ -24,7 +24,7 @@ def test_a_daemon_starts_again_elsewhere_and_its_clients_are_told(cluster, loss)
     if loss == "killed":
         cluster["n2"].kill()
     else:
-        cluster["n2"].process.signal(signal.SIGSTOP)
+        cluster["n2"].process.freeze()
     after = wait_daemon(client, "count", restarts=1, state="running")
     if loss == "frozen":
         cluster["n2"].process.signal(signal.SIGCONT)

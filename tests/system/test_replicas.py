@@ -66,7 +66,7 @@ def test_a_member_that_does_not_answer_gets_few_events(cluster, routing):
 
     publisher.send(numbered(2))
     wait_outputs(2)
-    cluster["n2"].process.signal(signal.SIGSTOP)
+    cluster["n2"].process.freeze()
     for sent in range(1, 41):
         publisher.send([b"x"])
         wait_outputs(2 + sent - 10)
@@ -188,7 +188,8 @@ def test_what_cannot_be_a_group_is_refused_and_leaves_nothing(cluster):
                                             "--routing", "round_robin")
     assert "interval_ms" in client.refused("spawn", "x", "--kind", "window", "--replicas", 2,
                                            "--set", "interval_ms=soon")
-    for wrong in (("257",), ("2", "--weights", "1,,2"), ("2", "--weights", "0"), ("many",)):
+    for wrong in (("257",), ("2", "--weights", "1,,2"), ("2", "--weights", "0"), ("many",),
+                  ("2", "--routing", "weighted", "--weights", "00000019")):
         client.run("spawn", "x", *words, *wrong, status=2)
     assert [daemon["name"] for daemon in client.json("ls")] == ["taken.3"]
     assert client.json("groups") == []

@@ -54,7 +54,7 @@ def test_an_active_that_was_stopped_and_continues_is_fenced_off(cluster):
     client.spawn("words", "tally", "n2", "--standbys", 1)
 
     with Load(client, "words") as load:
-        cluster["n2"].process.signal(signal.SIGSTOP)
+        cluster["n2"].process.freeze()
         assert wait_active(client, "words", other_than="n2") == "n3"
         load.wait_progress()
         cluster["n2"].process.signal(signal.SIGCONT)
@@ -86,7 +86,7 @@ def test_a_standby_that_hangs_leaves_the_in_sync_set_and_the_group_goes_on(clust
     client.spawn("words", "tally", "n2", "--standbys", 2)
 
     with Load(client, "words") as load:
-        cluster["n3"].process.signal(signal.SIGSTOP)
+        cluster["n3"].process.freeze()
         load.wait_progress()
         described = group(client, "words")
         assert described["health"] == "degraded"
@@ -125,7 +125,7 @@ def test_with_no_standby_fit_to_promote_nothing_changes_and_the_group_says_why(c
     client = cluster.up(3, cluster=BRISK)
     client.spawn("count", "counter", "n2", "--standbys", 1)
     client.publish("count", numbered(5))
-    cluster["n3"].process.signal(signal.SIGSTOP)
+    cluster["n3"].process.freeze()
     cluster["n2"].kill()
     cluster["n3"].kill()
     cluster["n3"].start()

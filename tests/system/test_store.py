@@ -108,7 +108,7 @@ def test_a_restart_keeps_all_and_what_was_missed_is_made_up(store):
     a.commit(put={"leased": "1"}, lease=lease)
     before = a.commit(put={"kept": "1", "changed": "1", "deleted": "1"})
     b.sync()
-    b.node.process.signal(signal.SIGSTOP)
+    b.node.process.freeze()
 
     store.kill()
     a.wait_outage()

@@ -102,7 +102,7 @@ def test_compaction_during_an_outage(cluster, etcd, relay):
     # Compacting to the very next revision drops its delete, and yet allows a watch from there.
     for changes in ([{"delete": ["a"]}], [{"delete": ["b"]}, {"put": {"c": "2"}}]):
         tap.sync()
-        tap.node.process.signal(signal.SIGSTOP)
+        tap.node.process.freeze()
         relay.cut(is_watch_event)
         revision = [other.commit(**change) for change in changes][-1]
         member.call("kv/compaction", revision=revision, physical=True)

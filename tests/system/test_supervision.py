@@ -95,7 +95,7 @@ def test_a_slow_peer_is_avoided_by_one_action_until_the_list_is_cleared(cluster)
                         cluster=PATIENT | {"heartbeat_ms": 300})
 
     def is_avoided_after_a_freeze():
-        cluster["n2"].process.signal(signal.SIGSTOP)
+        cluster["n2"].process.freeze()
         try:
             wait_ticks(client, "n1", 25)
         finally:

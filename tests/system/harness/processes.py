@@ -73,6 +73,15 @@ class Process:
         self.popen.send_signal(number)
         return self
 
+    def freeze(self):
+        """SIGSTOP takes a moment to reach every thread."""
+        def states():
+            return {stat.read_text().rpartition(") ")[2][0]
+                    for stat in Path(f"/proc/{self.pid}/task").glob("*/stat")}
+
+        self.signal(signal.SIGSTOP).wait_for(lambda: states() == {"T"}, "it to stop")
+        return self
+
     def kill(self):
         self.signal(signal.SIGKILL).wait(None)
 
