@@ -44,15 +44,38 @@ int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), voi
     char reason[64];
     snprintf(reason, sizeof(reason), "it crashed with %s", guard_signal_name(signal));
     daemon_note_failure(daemon, reason);
-    /* A snapshot only reads, so the state is as good as before. */
-    if (!daemon->saving)
+    /* A snapshot or an answer only reads, so the state is as good as before. */
+    if (daemon->callback != CALLBACK_SAVE)
         daemon->crash.signal = signal;
     return -EFAULT;
+}
+
+int daemon_consult(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument,
+                   struct saving *saving)
+{
+    uint64_t random = daemon->random;
+
+    daemon->callback = saving ? CALLBACK_SAVE : CALLBACK_LOOK;
+    daemon->saving = saving;
+    int status = daemon_call(daemon, call, argument);
+    daemon->callback = CALLBACK_OTHER;
+    daemon->saving = NULL;
+    daemon->random = random;
+    return status;
 }
 
 static int call_create(struct daemon *daemon, void *argument)
 {
     return daemon->spec.kind->create(&daemon->context, &daemon->state);
+}
+
+static int create_state(struct daemon *daemon)
+{
+    daemon->callback = CALLBACK_CREATE;
+    int status = daemon->spec.kind->create ? daemon_call(daemon, call_create, NULL) : 0;
+    daemon->callback = CALLBACK_OTHER;
+    daemon->luggage.left = 0;
+    return status;
 }
 
 struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer *settings,
@@ -71,10 +94,7 @@ struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer
     for (unsigned i = 0; i < MESH_TIMERS_MAX; i++)
         daemon->timers[i] = NEVER;
 
-    daemon->in_create = true;
-    int status = spec->kind->create ? daemon_call(daemon, call_create, NULL) : 0;
-    daemon->in_create = false;
-    daemon->luggage.left = 0;
+    int status = create_state(daemon);
     if (status < 0) {
         error_format(error, -EINVAL, "kind '%s' refused to create '%s': %s", spec->kind->name,
                      spec->name, daemon_failure(daemon, status));
@@ -92,16 +112,13 @@ static int call_destroy(struct daemon *daemon, void *argument)
 
 int daemon_renew_kind(struct daemon *daemon)
 {
-    const struct mesh_kind *kind = daemon->spec.kind;
     struct managed *managed = daemon->managed;
 
-    if (kind->destroy && daemon_call(daemon, call_destroy, NULL) < 0)
+    if (daemon->spec.kind->destroy && daemon_call(daemon, call_destroy, NULL) < 0)
         return -EFAULT;
     daemon->state = NULL;
     daemon->managed = NULL; /* what create() writes gives way to what was restored */
-    daemon->in_create = true;
-    int status = kind->create ? daemon_call(daemon, call_create, NULL) : 0;
-    daemon->in_create = false;
+    int status = create_state(daemon);
     managed_destroy(daemon->managed);
     daemon->managed = managed;
     if (status < 0)

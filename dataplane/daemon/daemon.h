@@ -47,13 +47,27 @@ enum intake {
     INTAKE_MUTED,      /* all, but they may emit nothing */
 };
 
+/* Which of its kind's functions a daemon is in, which decides what the runtime lets that do. */
+enum callback {
+    CALLBACK_OTHER,  /* restore(), destroy() or none: it may set timers and hold back */
+    CALLBACK_CREATE, /* it may also write managed state */
+    CALLBACK_INPUT,  /* and also emit */
+    CALLBACK_LOOK,   /* preview(), health() or saturation(): it can change nothing */
+    CALLBACK_SAVE,   /* snapshot() or answer(): the same, but it may call mesh_save() */
+};
+
+/* Where mesh_save() writes. */
+struct saving {
+    struct buffer *bytes;
+    size_t limit;
+    bool overflowed;
+};
+
 struct daemon {
     struct mesh_context context;
     void *state;
     size_t emit_budget; /* left to this input, and 0 outside one */
-    bool in_input;
-    bool in_create;
-    bool in_preview;
+    enum callback callback;
     struct managed *managed; /* from its first use */
     struct event_log outputs;
 
@@ -73,14 +87,12 @@ struct daemon {
     struct buffer settings;   /* see settings.h */
     struct input_log *inputs; /* NULL unless someone follows it */
     struct buffer readers;    /* in a follower: the lossless ones, as outlets_write() gives them */
-    struct buffer *saving;    /* during snapshot() */
-    size_t saving_limit;
-    bool saving_overflowed;
-    struct reader luggage; /* during create() */
-    bool holds_back;       /* by mesh_hold_back() */
-    bool has_let_go;       /* since its resident last looked */
-    enum intake intake;    /* during daemon_process() */
-    char *failure;         /* from mesh_fail(), in the current call. NULL until its first */
+    struct saving *saving;    /* during CALLBACK_SAVE */
+    struct reader luggage;    /* during create() */
+    bool holds_back;          /* by mesh_hold_back() */
+    bool has_let_go;          /* since its resident last looked */
+    enum intake intake;       /* during daemon_process() */
+    char *failure;            /* from mesh_fail(), in the current call. NULL until its first */
 
     /* Its resident's, and NULL in a follower. */
     void (*on_failure)(void *owner, const struct mesh_event *event, unsigned tries,
@@ -98,6 +110,9 @@ void daemon_destroy(struct daemon *daemon);
 int daemon_renew_kind(struct daemon *daemon);
 /* Runs a function that calls the kind. A crash is a failure like any other. */
 int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument);
+/* The same for one that is no input: CALLBACK_SAVE, or CALLBACK_LOOK if `saving` is NULL. */
+int daemon_consult(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument,
+                   struct saving *saving);
 /* NULL forgets the reason. */
 void daemon_note_failure(struct daemon *daemon, const char *reason);
 /* Why the kind's last call gave `status`. */
@@ -135,12 +150,13 @@ int daemon_replay_next(struct daemon *daemon, struct reader *records, struct err
 /* The input position that a batch of the log leads to. */
 uint64_t inputs_last_position(const struct batch *batch);
 
-/* For snapshots. */
+/* snapshot_head.c */
 #define PRODUCER_WIRE_SIZE 33
 void producer_write(struct writer *writer, const struct producer *producer);
 /* Admits the producer that comes next, unless it is malformed or known already. */
 bool producer_read(struct reader *reader, struct daemon *daemon);
-/* Without what the kind's own snapshot() would add. */
+
+/* snapshot.c. Without what the kind's own snapshot() would add. */
 uint64_t daemon_snapshot_size(const struct daemon *daemon, bool with_ring);
 
 /* runtime.c */

@@ -45,13 +45,13 @@ static void record(struct daemon *daemon, enum input_type type, uint64_t subject
 static void begin_input(struct daemon *daemon, uint64_t wall)
 {
     daemon->time = MAX(daemon->time, wall);
-    daemon->in_input = true;
+    daemon->callback = CALLBACK_INPUT;
     daemon->emit_budget = MESH_EMIT_BUDGET;
 }
 
 static void end_input(struct daemon *daemon)
 {
-    daemon->in_input = false;
+    daemon->callback = CALLBACK_OTHER;
     daemon->emit_budget = 0;
 }
 
@@ -207,7 +207,7 @@ static size_t preview(struct daemon *daemon, struct run *run, struct reader reco
 
     *event = run->event;
     end_input(daemon);
-    daemon->in_preview = true;
+    daemon->callback = CALLBACK_LOOK;
     for (unsigned i = 0; i < PREVIEW_EVENTS && records.left; i++) {
         event->data = record_read(&records, &event->length);
         if (!event->data || event->length > MESH_OUTPUT_MAX)
@@ -215,7 +215,6 @@ static size_t preview(struct daemon *daemon, struct run *run, struct reader reco
         event->sequence++;
         daemon->spec.kind->preview(&daemon->context, event);
     }
-    daemon->in_preview = false;
     managed_prefetch(daemon->managed);
     daemon->random = random;
     begin_input(daemon, daemon->time);
@@ -294,10 +293,12 @@ static int process_events(struct daemon *daemon, void *argument)
     return refusal;
 }
 
+/* Before end_input(), while `callback` still says where the kind was. */
 __attribute__((cold)) static void blame(struct daemon *daemon, const struct run *run)
 {
     daemon->crash.producer = producer_suspect_id(run->producer);
-    daemon->crash.sequence = daemon->in_preview ? run->previewed.sequence : run->event.sequence;
+    daemon->crash.sequence =
+        daemon->callback == CALLBACK_LOOK ? run->previewed.sequence : run->event.sequence;
     if (daemon->trail)
         daemon->trail->origin = 0;
 }
@@ -316,11 +317,12 @@ int daemon_process(struct daemon *daemon, struct producer *producer, struct read
         daemon->trail->producer = producer_suspect_id(producer);
     begin_input(daemon, wall);
     int status = daemon_call(daemon, process_events, &run);
-    end_input(daemon);
     if (UNLIKELY(daemon->crash.signal)) {
         blame(daemon, &run);
+        end_input(daemon);
         return status;
     }
+    end_input(daemon);
     daemon->position += run.event.sequence - producer->position;
     daemon->events += run.event.sequence - producer->position;
     producer->position = run.event.sequence;

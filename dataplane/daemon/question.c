@@ -9,7 +9,7 @@ static int call_answer(struct daemon *daemon, void *question)
 void inspect_answer(struct daemon *daemon, struct order *order)
 {
     struct buffer question = order->data;
-    uint64_t random = daemon->random;
+    struct saving saving = {&order->data, MESH_ANSWER_MAX, false};
 
     if (!daemon->spec.kind->answer || daemon->crash.signal) {
         error_format(&order->error, -ENOSYS, "'%s', of the kind '%s', answers no questions",
@@ -17,13 +17,8 @@ void inspect_answer(struct daemon *daemon, struct order *order)
         return;
     }
     order->data = (struct buffer){0};
-    daemon->saving = &order->data;
-    daemon->saving_limit = MESH_ANSWER_MAX;
-    daemon->saving_overflowed = false;
-    int status = daemon_call(daemon, call_answer, question.data);
-    daemon->saving = NULL;
-    daemon->random = random;
-    if (daemon->saving_overflowed)
+    int status = daemon_consult(daemon, call_answer, question.data, &saving);
+    if (saving.overflowed)
         error_format(&order->error, -EMSGSIZE, "its answer is over the limit of %zu bytes",
                      MESH_ANSWER_MAX);
     else if (status < 0)

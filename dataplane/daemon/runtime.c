@@ -7,13 +7,23 @@ static struct daemon *daemon_of(struct mesh_context *context)
     return CONTAINER_OF(context, struct daemon, context);
 }
 
+static bool is_read_only(const struct daemon *daemon)
+{
+    return daemon->callback == CALLBACK_LOOK || daemon->callback == CALLBACK_SAVE;
+}
+
+static bool may_write_state(const struct daemon *daemon)
+{
+    return daemon->callback == CALLBACK_CREATE || daemon->callback == CALLBACK_INPUT;
+}
+
 __attribute__((noinline)) static int emit_in_new_batch(struct daemon *daemon, size_t length,
                                                        void **output)
 {
     if (length > MESH_OUTPUT_MAX)
         return -EMSGSIZE;
     if (RECORD_HEADER_SIZE + length > daemon->emit_budget)
-        return daemon->in_input ? -ENOBUFS : -EPERM;
+        return daemon->callback == CALLBACK_INPUT ? -ENOBUFS : -EPERM;
     daemon->emit_budget -= RECORD_HEADER_SIZE + length;
     *output = event_log_reserve_chained(&daemon->outputs, length);
     return 0;
@@ -77,7 +87,7 @@ static int timer_set(struct mesh_context *context, unsigned timer, uint64_t dela
 
     if (timer >= MESH_TIMERS_MAX || !daemon->spec.kind->on_timer)
         return -EINVAL;
-    if (daemon->saving || daemon->in_preview)
+    if (is_read_only(daemon))
         return -EPERM;
     daemon->timers[timer] = daemon->time + MIN(delay, NEVER - daemon->time);
     return 0;
@@ -107,7 +117,7 @@ static void hold_back(struct mesh_context *context, int on)
 {
     struct daemon *daemon = daemon_of(context);
 
-    if (daemon->saving || daemon->in_preview)
+    if (is_read_only(daemon))
         return;
     daemon->has_let_go |= daemon->holds_back && !on;
     daemon->holds_back = on;
@@ -115,14 +125,14 @@ static void hold_back(struct mesh_context *context, int on)
 
 static int save(struct mesh_context *context, const void *data, size_t length)
 {
-    struct daemon *daemon = daemon_of(context);
+    struct saving *saving = daemon_of(context)->saving;
 
-    if (!daemon->saving)
+    if (!saving)
         return -EPERM;
-    daemon->saving_overflowed |= length > daemon->saving_limit - daemon->saving->length;
-    if (daemon->saving_overflowed)
+    saving->overflowed |= length > saving->limit - saving->bytes->length;
+    if (saving->overflowed)
         return -EFBIG;
-    buffer_append(daemon->saving, data, length);
+    buffer_append(saving->bytes, data, length);
     return 0;
 }
 
@@ -146,7 +156,7 @@ static const void *state_get(struct mesh_context *context, const void *key, size
 static int write_state(struct daemon *daemon, const void *key, size_t key_length, size_t length,
                        const void *value, void **place)
 {
-    if (UNLIKELY(!daemon->in_input && !daemon->in_create))
+    if (UNLIKELY(!may_write_state(daemon)))
         return -EPERM;
     if (UNLIKELY(key_length > MESH_STATE_KEY_MAX || length > MESH_STATE_VALUE_MAX))
         return -EMSGSIZE;
@@ -175,7 +185,7 @@ static int state_delete(struct mesh_context *context, const void *key, size_t ke
 {
     struct daemon *daemon = daemon_of(context);
 
-    if (!daemon->in_input && !daemon->in_create)
+    if (!may_write_state(daemon))
         return -EPERM;
     return daemon->managed ? managed_delete(daemon->managed, key ? key : "", key_length) : -ENOENT;
 }

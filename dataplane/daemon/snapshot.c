@@ -39,20 +39,15 @@ static int call_snapshot(struct daemon *daemon, void *argument)
 static int save_opaque(struct snapshot *snapshot, size_t limit, struct error *error)
 {
     struct daemon *daemon = snapshot->daemon;
-    const struct mesh_kind *kind = daemon->spec.kind;
-    uint64_t random = daemon->random;
+    struct saving saving = {&snapshot->opaque, .overflowed = snapshot->size > limit};
     int status = 0;
 
-    daemon->saving_overflowed = snapshot->size > limit;
-    if (!daemon->saving_overflowed && kind->snapshot) {
-        daemon->saving = &snapshot->opaque;
-        daemon->saving_limit = limit - snapshot->size;
+    if (!saving.overflowed && daemon->spec.kind->snapshot) {
+        saving.limit = limit - snapshot->size;
         daemon_note_failure(daemon, NULL);
-        status = daemon_call(daemon, call_snapshot, NULL);
-        daemon->saving = NULL;
-        daemon->random = random; /* a snapshot is no input, so it must change nothing */
+        status = daemon_consult(daemon, call_snapshot, NULL, &saving);
     }
-    if (daemon->saving_overflowed)
+    if (saving.overflowed)
         return FAIL(error, -ENOSPC,
                     "its snapshot is over the limit of %zu bytes: raise max_snapshot_bytes", limit);
     if (status < 0)

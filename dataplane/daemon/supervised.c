@@ -74,16 +74,11 @@ static int call_probes(struct daemon *daemon, void *argument)
     return 0;
 }
 
-/* A probe is no input, so like a preview it can change nothing. */
 static void probe(struct resident *resident, struct daemon_vitals *vitals)
 {
     struct daemon *daemon = resident->daemon;
-    uint64_t random = daemon->random;
 
-    daemon->in_preview = true;
-    vitals->found = daemon_call(daemon, call_probes, vitals) == 0;
-    daemon->in_preview = false;
-    daemon->random = random;
+    vitals->found = daemon_consult(daemon, call_probes, vitals, NULL) == 0;
     text_make_printable(vitals->reason);
     vitals->health = MIN((unsigned)vitals->health, MESH_UNHEALTHY);
     vitals->saturation = vitals->saturation > 0 ? MIN(vitals->saturation, 1) : 0;
