@@ -31,7 +31,7 @@ void backer_report(const struct backer *backer, enum backer_news news, const str
     report->news = news;
     if (error)
         report->error = *error;
-    host->report(host->output.driver, report);
+    host_report(host, report);
 }
 
 struct backer *backer_create(struct protection *protection, const struct backer_route *route)

@@ -80,7 +80,7 @@ static void report(struct departure *departure, enum move_phase phase)
     report->progress.sent_bytes =
         phase == MOVE_TRANSFER ? departure->feed.transfer.bytes : departure->state_bytes;
     report->progress.pause = host->time.now - departure->frozen_at;
-    host->report(host->output.driver, report);
+    host_report(host, report);
 }
 
 /* How long that many bytes of the snapshot must take. */

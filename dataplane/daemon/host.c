@@ -85,7 +85,7 @@ void host_report_move(struct host *host, enum order_type type, const struct move
     report->progress.phase = phase;
     if (error)
         report->error = *error;
-    host->report(host->output.driver, report);
+    host_report(host, report);
 }
 
 static void on_flow_request(void *owner, struct connection *connection, uint32_t id,
@@ -155,7 +155,7 @@ static void on_failed(void *owner, struct connection *connection, int code)
 
     report->route.session = connection->terms->local_id;
     report->error.code = code;
-    host->report(host->output.driver, report);
+    host_report(host, report);
 }
 
 static void on_closing(void *owner, struct connection *connection)

@@ -62,6 +62,12 @@ uint64_t host_turn(struct host *host);
 
 /* For the host's parts. */
 struct daemon;
+
+static inline void host_report(const struct host *host, struct order *report)
+{
+    host->report(host->output.driver, report);
+}
+
 /* Like daemon_destroy(), but a large state does not hold the worker up. */
 void host_bury(struct host *host, struct daemon *daemon);
 struct connection *host_reach(const struct host *host, uint64_t node_id, unsigned worker);

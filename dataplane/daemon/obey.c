@@ -181,5 +181,5 @@ void host_obey(struct host *host, struct order *order)
         if (obey_for_daemon(host, order))
             return;
     }
-    host->report(host->output.driver, order);
+    host_report(host, order);
 }

@@ -39,7 +39,7 @@ static void report_poison(const struct resident *resident, const struct suspect 
                      guard_signal_name(suspect->signal));
     else
         error_format(&report->error, -EFAULT, "its node's process ended on it");
-    resident->host->report(resident->host->output.driver, report);
+    host_report(resident->host, report);
 }
 
 void poison_on_failure(void *owner, const struct mesh_event *event, unsigned tries,
@@ -115,7 +115,6 @@ void poison_on_crash(struct resident *resident)
     struct host *host = resident->host;
 
     host->counters.daemons_crashed++;
-    host->report(host->output.driver,
-                 create_report(resident, REPORT_CRASH, &resident->daemon->crash));
+    host_report(host, create_report(resident, REPORT_CRASH, &resident->daemon->crash));
     resident_destroy(resident);
 }

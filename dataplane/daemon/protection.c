@@ -46,7 +46,7 @@ static void answer(struct protection *protection, uint64_t through, const struct
         STAILQ_REMOVE_HEAD(&protection->waiting, link);
         if (error)
             order->error = *error;
-        host->report(host->output.driver, order);
+        host_report(host, order);
     }
 }
 

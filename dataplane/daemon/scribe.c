@@ -53,7 +53,7 @@ static void flush(struct timer *timer)
     if (block == scribe->open)
         close_block(scribe);
     scribe->writing = true;
-    scribe->host->report(scribe->host->output.driver, block->report);
+    host_report(scribe->host, block->report);
     block->report = NULL;
 }
 

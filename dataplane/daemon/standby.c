@@ -28,7 +28,7 @@ static void fail_promotion(struct standby *standby, const struct error *error)
     struct host *host = standby->shadow.host;
 
     standby->promotion->error = *error;
-    host->report(host->output.driver, standby->promotion);
+    host_report(host, standby->promotion);
     standby->promotion = NULL;
 }
 
@@ -120,7 +120,7 @@ static void take_over(struct standby *standby)
     }
     buffer_free(&readers);
     standby->promotion = NULL;
-    shadow->host->report(shadow->host->output.driver, order);
+    host_report(shadow->host, order);
     destroy(standby);
 }
 

@@ -103,7 +103,7 @@ static void answer(struct quieting *quieting)
     struct host *host = quieting->resident->host;
 
     timer_stop(&host->timers, &quieting->poll);
-    host->report(host->output.driver, quieting->order);
+    host_report(host, quieting->order);
     quieting->order = NULL;
 }
 

@@ -237,6 +237,9 @@ void frame_export(struct mesh_engine *engine, struct frame *frame, uint32_t site
                   struct value *value);
 void frame_end(struct mesh_engine *engine, struct frame *frame);
 void frame_free(struct mesh_engine *engine, struct frame *frame);
+/* Gives a copy of the tensor as that output, if the node takes it. It reports its own failure. */
+void op_output_copy(struct mesh_engine *engine, struct frame *frame, const struct op *op,
+                    unsigned index, const struct mesh_tensor *tensor);
 op_fire fire_call;
 
 static inline void frame_release(struct mesh_engine *engine, struct frame *frame)
@@ -300,10 +303,10 @@ static inline void op_output(struct mesh_engine *engine, struct frame *frame, co
 
 /* waits.c. It holds the frame and the value of `model`. An id of 0 takes the next. */
 struct wait *wait_create(struct mesh_engine *engine, const struct wait *model, struct error *error);
+/* The same, and tells the host that the op is suspended. Reports its own failure. */
+void wait_suspend(struct mesh_engine *engine, const struct wait *model);
 /* Releases its frame too, which may end the execution. */
 void wait_finish(struct mesh_engine *engine, struct wait *wait);
-/* The same, and tells the host that the op is suspended. Reports its own failure. */
-struct wait *wait_suspend(struct mesh_engine *engine, const struct wait *model);
 void wait_announce(struct mesh_engine *engine, const struct wait *wait);
 /* Takes its deadline away. */
 void wait_disarm(struct mesh_engine *engine, struct wait *wait);

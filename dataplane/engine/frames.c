@@ -77,6 +77,21 @@ void execution_run_from(struct mesh_engine *engine, struct op *source, struct va
     frame_release(engine, frame);
 }
 
+void op_output_copy(struct mesh_engine *engine, struct frame *frame, const struct op *op,
+                    unsigned index, const struct mesh_tensor *tensor)
+{
+    struct error error;
+
+    if (!op_has_output(op, index))
+        return;
+
+    struct value *value = value_copy(&engine->pool, tensor, &error);
+    if (value)
+        frame_write(engine, frame, op->outputs[index], value);
+    else
+        op_fail(engine, frame, op, &error);
+}
+
 static void export_one(struct mesh_engine *engine, struct frame *frame, uint32_t output,
                        struct value *value)
 {

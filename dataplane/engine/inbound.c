@@ -74,15 +74,8 @@ static void give_bytes(struct mesh_engine *engine, struct frame *frame, const st
                        unsigned output, const void *data, size_t length)
 {
     struct mesh_tensor tensor = tensor_of_bytes(data, length);
-    struct error error;
 
-    if (!op_has_output(op, output))
-        return;
-    struct value *value = value_copy(&engine->pool, &tensor, &error);
-    if (value)
-        frame_write(engine, frame, op->outputs[output], value);
-    else
-        op_fail(engine, frame, op, &error);
+    op_output_copy(engine, frame, op, output, &tensor);
 }
 
 static int fill_port(struct delivery *delivery, const char *name, struct value *value,

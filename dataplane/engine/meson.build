@@ -74,6 +74,7 @@ graph_kind = declare_dependency(
     'kind/answers.c',
     'kind/event_format.c',
     'kind/graph_kind.c',
+    'kind/install.c',
     dependencies: [engine, jansson],
   ),
   dependencies: [engine, jansson],

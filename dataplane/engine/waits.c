@@ -79,7 +79,7 @@ void wait_announce(struct mesh_engine *engine, const struct wait *wait)
                   .type = MESH_STEP_SUSPENDED, .name = wait->op->name, .command = wait->id});
 }
 
-struct wait *wait_suspend(struct mesh_engine *engine, const struct wait *model)
+void wait_suspend(struct mesh_engine *engine, const struct wait *model)
 {
     struct error error;
     struct wait *wait = wait_create(engine, model, &error);
@@ -88,7 +88,6 @@ struct wait *wait_suspend(struct mesh_engine *engine, const struct wait *model)
         wait_announce(engine, wait);
     else
         op_fail(engine, model->frame, model->op, &error);
-    return wait;
 }
 
 void wait_disarm(struct mesh_engine *engine, struct wait *wait)

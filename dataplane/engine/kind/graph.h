@@ -51,6 +51,13 @@ static inline size_t graph_backlog_bytes(const struct graph *graph)
     return graph->backlog.length - graph->backlog_start;
 }
 
+/* graph_kind.c. The engine's `on_step`, whose argument is the graph. */
+void graph_on_step(void *argument, const struct mesh_step *step);
+
+/* install.c. In create(). What a failure leaves in the graph is the caller's to free. */
+int graph_install(struct graph *graph, const struct mesh_component *const *components,
+                  size_t component_count, struct error *error);
+
 /* answers.c */
 void graph_keep_span(struct graph *graph, const struct mesh_step *step);
 int graph_answer(struct mesh_context *context, void *state, const char *question);

@@ -12,7 +12,8 @@ struct compiler {
     struct op *unsorted; /* in the order of the nodes */
 };
 
-int compile_blame(struct loader *loader, const struct op *op)
+/* Names the op in the loader's error, and gives its code. */
+static int blame(struct loader *loader, const struct op *op)
 {
     struct error *error = loader->error;
 
@@ -172,10 +173,10 @@ static int add_ops(struct compiler *compiler)
 {
     for (uint32_t i = 0; i < compiler->body->op_count; i++)
         if (add_op(compiler, i) < 0)
-            return compile_blame(compiler->loader, &compiler->unsorted[i]);
+            return blame(compiler->loader, &compiler->unsorted[i]);
     for (uint32_t i = 0; i < compiler->body->op_count; i++)
         if (connect_op(compiler, i) < 0)
-            return compile_blame(compiler->loader, &compiler->unsorted[i]);
+            return blame(compiler->loader, &compiler->unsorted[i]);
     return 0;
 }
 
@@ -190,7 +191,7 @@ static int place_op(struct compiler *compiler, uint32_t node, uint32_t index)
     op->index = index;
     if (resolve_op(loader, compiler->definition, compiler->nodes[node], op) < 0 ||
         fold_op(loader, op) < 0)
-        return compile_blame(loader, op);
+        return blame(loader, op);
     return 0;
 }
 
@@ -226,7 +227,7 @@ static int sort_ops(struct compiler *compiler)
             if (writer && writer->state == OPEN) {
                 error_format(compiler->loader->error, -EINVAL,
                              "it is in a cycle, through its input '%.60s'", site->name);
-                status = compile_blame(compiler->loader, op);
+                status = blame(compiler->loader, op);
             } else if (writer && writer->state == UNSEEN) {
                 writer->below = at;
                 at = (uint32_t)(writer - visits);

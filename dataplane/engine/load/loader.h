@@ -69,8 +69,6 @@ void linker_free(struct loader *loader);
 
 /* compile.c */
 struct body *compile_body(struct loader *loader, const struct definition *definition);
-/* Names the op in the loader's error, and gives its code. */
-int compile_blame(struct loader *loader, const struct op *op);
 
 /* resolve.c: decides what runs the op, and has that read its attributes. */
 int resolve_op(struct loader *loader, const struct definition *definition,

@@ -78,13 +78,6 @@ void builtin_give_integer(struct mesh_engine *engine, struct frame *frame, const
                           uint64_t number)
 {
     struct mesh_tensor tensor = tensor_of_integer((int64_t *)&number);
-    struct error error;
 
-    if (!op_has_output(op, 0))
-        return;
-    struct value *value = value_copy(&engine->pool, &tensor, &error);
-    if (value)
-        frame_write(engine, frame, op->outputs[0], value);
-    else
-        op_fail(engine, frame, op, &error);
+    op_output_copy(engine, frame, op, 0, &tensor);
 }
