@@ -184,7 +184,9 @@ FOR_EACH_CPU static bool verify(struct mesh_subscriber *subscriber, const struct
            parents[subscriber->given + 1 - batch->first] == subscriber->given_hash;
 }
 
-/* The same for a batch that goes on from the last. Filling the outputs in hides in the hash's wait.
+/*
+ * The same for a batch that goes on from the last. It fills in the outputs as it goes, which costs
+ * nothing while the CPU waits for the hash.
  */
 FOR_EACH_CPU static bool verify_into(struct mesh_subscriber *subscriber, const struct batch *batch,
                                      struct mesh_output *output)

@@ -23,8 +23,7 @@ struct mesh_subscriber {
     struct buffer parent_hashes;
     const uint64_t *parent_hash;
 
-    /* The outputs of the call that waits for a batch. One that fits is never opened, but put there.
-     */
+    /* The outputs of the call that waits for a batch. A batch that fits goes straight there. */
     struct mesh_output *offer;
     size_t offer_count;
 

@@ -10,8 +10,7 @@
 
 struct capture_options {
     unsigned snaplen; /* 0 ends the capture */
-    /* Session ids whose control lanes carry the capture itself, which would feed on its own
-     * packets. */
+    /* Ids of the sessions whose control lanes carry the capture, which would feed on itself. */
     uint64_t hidden[CAPTURE_HIDDEN_MAX];
 };
 

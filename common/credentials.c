@@ -48,14 +48,12 @@ static int check_version(const struct config_item *item, void *field)
 }
 
 #define FIELD(member) CONFIG_FIELD(struct key_file, member), .required = true
-#define VERSION_KEY                                                                           \
-    {                                                                                         \
-        "version", config_number, "the file's format", FIELD(version), .max = INT64_MAX,      \
-                                                                       .check = check_version \
-    }
+#define VERSION_KEY                                                                        \
+    .name = "version", .type = config_number, .help = "the file's format", FIELD(version), \
+    .max = INT64_MAX, .check = check_version
 
 static const struct config_key credentials_keys[] = {
-    VERSION_KEY,
+    {VERSION_KEY},
     {"cluster_public_key", config_hex, "the key that signs certificates", FIELD(cluster_key)},
     {"seed", config_hex, "the holder's secret key", FIELD(seed)},
     {"certificate", read_certificate, "the holder's name and role", FIELD(certificate)},
@@ -65,7 +63,7 @@ static const struct config_key credentials_keys[] = {
 };
 
 static const struct config_key cluster_keys[] = {
-    VERSION_KEY,
+    {VERSION_KEY},
     {"cluster_seed", config_hex, "the cluster's secret key", FIELD(seed)},
     {0},
 };

@@ -19,8 +19,7 @@ struct renewal {
 };
 
 bool renewal_is_due(struct renewal *renewal, const struct credentials *credentials, uint64_t wall);
-/* Takes the certificate that has been read. Gives 1 if that renews the present one, and 0 if it is
- * it. */
+/* Takes the certificate of `read`. Gives 1 if it renews the present one, or 0 if it is the same. */
 int credentials_adopt(struct credentials *credentials, const struct credentials *read,
                       uint64_t wall, struct error *error);
 

@@ -13,8 +13,7 @@
 __attribute__((malloc, returns_nonnull)) void *heap_zeroed(size_t size);
 /* Zeroed, and on a cache line's boundary. */
 __attribute__((malloc, returns_nonnull)) void *heap_aligned(size_t size);
-/* Zeroed. Where the kernel has huge pages to give, it is one, which is far cheaper to first touch.
- */
+/* Zeroed. It is a real huge page where the kernel has one, which is far cheaper to first touch. */
 #define HUGE_PAGE_SIZE (2 * MIB)
 __attribute__((malloc, returns_nonnull)) void *heap_huge_page(void);
 void heap_free_huge_page(void *page);

@@ -15,8 +15,7 @@ void log_set_level(enum log_level level);
 enum log_level log_get_level(void);
 extern const char *const log_level_names[]; /* ended by NULL */
 
-/* From now on each line is a JSON object that names this node. Call it before any other thread
- * runs. */
+/* Makes each line a JSON object that names this node. Call it before any other thread runs. */
 void log_as_json(const char *node);
 bool log_is_json(void);
 

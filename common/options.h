@@ -84,8 +84,7 @@ struct meshos_options {
     uint64_t avoid_ms;
     uint64_t recovery_ms;
     uint64_t pull_cooldown_ms;
-    uint64_t
-        stabilization_ms; /* that a chain which was pulled is neither dropped nor pulled again */
+    uint64_t stabilization_ms;  /* that a pulled chain is neither dropped nor pulled again */
     uint64_t drain_moves_per_s; /* in one zone */
     uint64_t backpressure_high; /* waiting actions */
     uint64_t backpressure_low;

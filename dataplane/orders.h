@@ -121,8 +121,7 @@ struct suspect {
     int signal; /* or 0 */
 };
 
-/* The event that a worker is in, in memory that outlasts the process. The origin is 0 outside one.
- */
+/* The event that a worker is in, in memory that outlasts the process. Else the origin is 0. */
 struct trail {
     _Alignas(64) volatile uint64_t origin;
     volatile uint64_t producer;

@@ -36,7 +36,5 @@ uint64_t workers_turns(const struct workers *workers, unsigned worker);
 /* Whether worker 0 has room for another of the control core's packets. */
 bool workers_take_packets(const struct workers *workers);
 struct order *workers_receive(struct workers *workers);
-/*
- * Asks for `wake`. Returns false, and the caller must not sleep, if there is work already.
- */
+/* Asks for `wake`. Returns false, and the caller must not sleep, if there is work already. */
 bool workers_may_sleep(struct workers *workers);

@@ -210,8 +210,7 @@ void backer_adopt_journal(struct protection *protection, struct scribe *scribe)
     scribe->owner = backer;
 }
 
-/* A standby's log is a part of this one if it followed this epoch, or the one that this inherited.
- */
+/* A standby's log is part of this one if it followed this epoch, or the one that this inherited. */
 static void on_standing(struct backer *backer, struct reader *body)
 {
     const struct protection *protection = backer->protection;
@@ -262,8 +261,7 @@ void backer_receive(struct host *host, struct connection *connection, const stru
     }
 }
 
-/* One that has had the room goes to the back, so that no large sync keeps another's inputs waiting.
- */
+/* One that has had room goes to the back, so that no large sync keeps another's inputs waiting. */
 bool backers_fill(struct host *host, struct connection *connection)
 {
     TAILQ_HEAD(, backer) served = TAILQ_HEAD_INITIALIZER(served);

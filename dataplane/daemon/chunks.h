@@ -1,5 +1,4 @@
-/* Numbering a snapshot's chunks, and checking them as they come. It holds none. A worker's thread.
- */
+/* Numbers a snapshot's chunks, and checks them as they come. It holds none. A worker's thread. */
 #pragma once
 
 #include <xxhash.h>
@@ -42,8 +41,7 @@ enum chunk_verdict {
     CHUNK_NEXT,
 };
 
-/* For the receiver. Gives a verdict, or an error that drops the generation. Chunks come in order.
- */
+/* For the receiver, in order. Gives a verdict, or an error that drops the generation. */
 int transfer_check(struct transfer *transfer, const struct chunk *chunk, size_t limit,
                    struct error *error);
 

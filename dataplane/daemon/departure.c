@@ -10,9 +10,8 @@
 #define CHUNK_OVERHEAD (PACKET_OVERHEAD + MESSAGE_HEADER_SIZE + MOVE_KEY_SIZE + CHUNK_HEADER_SIZE)
 
 #define PROGRESS_INTERVAL (100 * MILLISECOND)
-#define UNWRITTEN_MAX                                                           \
-    (8 * MIB) /* of the snapshot, that the target has yet to put in its journal \
-               */
+/* Bytes of the snapshot that the target has yet to put in its journal. */
+#define UNWRITTEN_MAX (8 * MIB)
 
 struct departure {
     struct resident *resident;
@@ -376,8 +375,7 @@ static void on_replayed(struct departure *departure, struct reader *body)
         connection_fail(departure->connection, -EPROTO);
         return;
     }
-    /* Producers get one byte for every two replayed, so the target catches up however fast they go.
-     */
+    /* Producers get one byte for every two replayed, so the target always catches up. */
     size_t earned = (departure->feed.replayed - before) / 2;
     departure->lag_allowed -=
         MIN(earned, departure->lag_allowed - MIN(departure->lag_allowed, CUTOVER_LAG));

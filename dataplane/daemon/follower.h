@@ -27,8 +27,7 @@ int feed_start(struct feed *feed, struct daemon *daemon, size_t snapshot_limit, 
 void feed_stop(struct feed *feed);
 bool feed_next_chunk(struct feed *feed, struct chunk *chunk);
 bool feed_next_inputs(struct feed *feed, struct batch *batch);
-/* The follower has replayed `bytes` of the log, up to record `sequence`. False if it cannot have.
- */
+/* The follower has replayed `bytes` of the log, up to record `sequence`. False if impossible. */
 bool feed_confirm(struct feed *feed, uint64_t sequence, uint64_t bytes);
 
 /* How many bytes of the log the follower has yet to replay. */

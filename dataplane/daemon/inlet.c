@@ -130,8 +130,7 @@ static bool on_fill(struct flow *flow)
     return false;
 }
 
-/* It stops after one that is set aside, so that this much stands if the next crashes the daemon
- * too. */
+/* It stops after one that is set aside, so that this much stands if the next one crashes too. */
 static int process_around_poison(struct inlet *inlet, struct reader *records)
 {
     struct resident *resident = inlet->resident;

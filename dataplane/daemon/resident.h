@@ -16,7 +16,7 @@ enum resident_state {
     /* It has no effect on the world yet, since the store may still say that it is not the owner. */
     RESIDENT_WAITING,
     RESIDENT_SERVING,
-    RESIDENT_FROZEN, /* for a move. It takes no input, but its outputs can still be read */
+    RESIDENT_FROZEN, /* for a move, or by a crash. It takes no input, but can still be read */
 };
 
 enum pressure {

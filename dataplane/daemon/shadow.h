@@ -36,7 +36,7 @@ struct shadow {
     struct log_cursor cursor;
 };
 
-/* The caller has filled in the first three fields, and zeroed the rest. */
+/* Drops all that it holds. That leaves a new shadow: the first three fields, and zeros. */
 void shadow_clear(struct shadow *shadow);
 int shadow_take(struct shadow *shadow, enum follow_message type, struct reader *body,
                 struct error *error);
@@ -44,8 +44,10 @@ void shadow_abandon_sync(struct shadow *shadow);
 
 /* Each does a bounded part, and gives 1 while there is more. After a failure it holds nothing. */
 int shadow_absorb(struct shadow *shadow, struct error *error);
-/* Restores the kind's own state and replays the log. It takes no entry afterwards.
- * -EINTR says that restore() has failed, and that it is as it was. */
+/*
+ * Restores the kind's own state and replays the log. It takes no entry afterwards. -EINTR says that
+ * restore() has failed, and that the shadow is as it was.
+ */
 int shadow_wake(struct shadow *shadow, struct error *error);
 
 static inline bool shadow_is_current(const struct shadow *shadow)

@@ -1,5 +1,4 @@
-/* A daemon under supervision: what it is told, what it reports, and its stop. The worker's thread.
- */
+/* Supervising a daemon: what it is told, what it reports, and its stop. The worker's thread. */
 #pragma once
 
 #include "dataplane/daemon/resident.h"

@@ -165,7 +165,7 @@ struct mesh_engine {
     size_t heap_capacity;
     uint64_t pending;
     struct fifo bus;           /* of topic and value */
-    struct buffer completions; /* these three are series of parcels */
+    struct buffer completions; /* these four are series of parcels */
     struct buffer outbound;
     struct buffer loopback;
     struct buffer draining;
@@ -178,8 +178,8 @@ struct mesh_engine {
     uint64_t last_turn;
 
     struct ingress ingress;
-    _Atomic uint64_t
-        envelope_bytes; /* in the ingress. Their fills are charged when they leave it */
+    /* Of the envelopes in the ingress. Their fills are charged when they leave it. */
+    _Atomic uint64_t envelope_bytes;
     _Atomic uint64_t ingress_dropped;
     _Atomic uint64_t ingress_refused;
     uint64_t refusals_told; /* to the bus */

@@ -172,8 +172,7 @@ static void fire(struct mesh_engine *engine, struct wait *wait)
 
 void waits_fire_due(struct mesh_engine *engine)
 {
-    /* What is set meanwhile is left to the next poll, or a timer of no length would hold this one.
-     */
+    /* What is set meanwhile waits for the next poll, or a timer of no length would hold it up. */
     uint64_t newest = engine->last_wait;
 
     while (mesh_engine_deadline(engine) <= engine->now && engine->heap[1]->id <= newest)

@@ -57,7 +57,7 @@ void calls_notify(struct session *session, const char *method, json_t *arguments
 /* Tells every peer that the endpoint's certificate has been renewed, so their sessions go on. */
 void calls_show_certificate(struct endpoint *endpoint);
 
-/* Each takes over `result`. A request is answered exactly once. */
+/* A request is answered exactly once. A reply takes over `result`. */
 void caller_reply(const struct caller *caller, json_t *result);
 void caller_refuse(const struct caller *caller, const struct error *error);
 #define CALLER_FAIL(caller, code, ...)             \

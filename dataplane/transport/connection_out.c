@@ -122,8 +122,7 @@ static int send_data(struct connection *connection, uint64_t now)
     return total;
 }
 
-/* Only the control lane asks for signs of life. A worker minds silence while it awaits an answer.
- */
+/* Only the control lane asks for signs of life. A worker minds silence while an answer is due. */
 static uint64_t watch_silence(struct connection *connection, uint64_t now)
 {
     uint64_t timeout = connection->lane->options->timeout_ms * MILLISECOND;

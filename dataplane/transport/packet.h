@@ -43,8 +43,7 @@ enum packet_type {
 
 typedef unsigned __int128 packet_bits;
 
-/* All of it is sent in the clear and authenticated, so a payload can be decrypted into its place.
- */
+/* It is sent in the clear and authenticated, so a payload can be decrypted into its place. */
 struct packet_header {
     /* The prefix, which handshake packets have too. */
     uint8_t type;

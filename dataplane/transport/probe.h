@@ -13,7 +13,7 @@ struct probe {
     uint16_t settled; /* what the last search found, or the ceiling */
     uint8_t failures; /* of the current candidate */
     bool in_flight;
-    bool is_asked;    /* for by an operator, so the search does not wait for full packets */
+    bool is_asked;    /* by an operator, so the search does not wait for full packets */
     uint16_t suspect; /* the smallest of the data packets lost in a row */
     uint8_t suspect_losses;
     uint64_t search_again_at;

@@ -70,8 +70,7 @@ static inline bool stream_has_unsent(const struct stream_out *out)
 
 /* Where these bytes belong, if a forged packet could be decrypted there without harm, or NULL. */
 uint8_t *stream_landing(struct stream_in *in, uint64_t offset, size_t length);
-/* Takes authenticated bytes, which may be at their landing already. Fails if it cannot keep them.
- */
+/* Takes authenticated bytes, which may be at their landing already. False if it has no room. */
 bool stream_accept(struct stream_in *in, uint64_t offset, const uint8_t *data, size_t length);
 /* Gives 1 and the next whole message, 0 if there is none yet, or -EMSGSIZE. */
 int stream_read(struct stream_in *in, uint8_t *type, struct reader *body);

@@ -92,14 +92,15 @@ struct mesh_component {
     const struct mesh_op *ops;
     const char *domain;
 
-    /* The rest is optional. create() runs at install, for each slot, and so before restore() too.
-     */
+    /* The rest is optional. create() runs at install for each slot, so before restore() too. */
     int (*create)(struct mesh_call *call, void **state);
     void (*destroy)(void *state);
     /* Runs when the host asks. It may suspend, and the slot's ops wait until it has completed. */
     int (*bootstrap)(struct mesh_call *call, void *state);
     int (*on_timer)(struct mesh_call *call, void *state, uint64_t tag);
-    /* A peer has sent to "/component/SLOT/op/NAME". The inputs are the value and the peer's name.
+    /*
+     * A peer has sent to "/component/SLOT/op/NAME".
+     * The inputs are the value and the peer's name.
      */
     int (*receive)(struct mesh_call *call, void *state, const char *name);
     /* Both or neither. snapshot() writes with mesh_call_save(), and restore() gets those bytes. */

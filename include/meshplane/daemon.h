@@ -91,8 +91,7 @@ struct mesh_kind {
     uint32_t abi;
     uint32_t flags;
     const char *name;
-    /* A predicate that a node must meet, such as "hardware.gpu and software.cuda >= 12", or NULL.
-     */
+    /* NULL, or a predicate that a node must meet: "hardware.gpu and software.cuda >= 12". */
     const char *requirements;
 
     /* Optional. Runs at spawn, and again before restore() on each node that the daemon moves to. */
@@ -242,7 +241,10 @@ static inline void mesh_hold_back(struct mesh_context *context, int on)
     context->runtime->hold_back(context, on);
 }
 
-/* Appends to the snapshot. Fails with -EFBIG past the node's limit, -EPERM outside snapshot(). */
+/*
+ * Appends to the snapshot or the answer. Fails with -EFBIG past the limit, and with -EPERM outside
+ * snapshot() and answer().
+ */
 static inline int mesh_save(struct mesh_context *context, const void *data, size_t length)
 {
     return context->runtime->save(context, data, length);

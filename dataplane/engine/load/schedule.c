@@ -1,6 +1,4 @@
-/*
- * Working out, once, what a frame needs to know: who reads each site, and what each op waits for.
- */
+/* Working out what a frame needs to know: who reads each site, and what each op waits for. */
 #include "dataplane/engine/load/loader.h"
 #include "dataplane/engine/ops/builtins.h"
 
