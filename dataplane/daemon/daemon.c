@@ -110,12 +110,13 @@ static int call_destroy(struct daemon *daemon, void *argument)
     return 0;
 }
 
-int daemon_renew_kind(struct daemon *daemon)
+int daemon_renew_kind(struct daemon *daemon, const struct buffer *settings)
 {
     struct managed *managed = daemon->managed;
 
     if (daemon->spec.kind->destroy && daemon_call(daemon, call_destroy, NULL) < 0)
         return -EFAULT;
+    luggage_split(settings, &daemon->luggage);
     daemon->state = NULL;
     daemon->managed = NULL; /* what create() writes gives way to what was restored */
     int status = create_state(daemon);

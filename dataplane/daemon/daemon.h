@@ -106,8 +106,11 @@ struct daemon {
 struct daemon *daemon_create(const struct daemon_spec *spec, const struct buffer *settings,
                              uint64_t seed, uint64_t wall, struct error *error);
 void daemon_destroy(struct daemon *daemon);
-/* Has the kind make its own state afresh, after a restore() that failed half way. */
-int daemon_renew_kind(struct daemon *daemon);
+/*
+ * Has the kind make its own state afresh, after a restore() that failed half way. `settings` is
+ * what daemon_create() was given, since the daemon has not kept the luggage.
+ */
+int daemon_renew_kind(struct daemon *daemon, const struct buffer *settings);
 /* Runs a function that calls the kind. A crash is a failure like any other. */
 int daemon_call(struct daemon *daemon, int (*call)(struct daemon *, void *), void *argument);
 /* The same for one that is no input: CALLBACK_SAVE, or CALLBACK_LOOK if `saving` is NULL. */

@@ -219,7 +219,8 @@ int shadow_wake(struct shadow *shadow, struct error *error)
         shadow->cursor = event_log_seek(&shadow->log, shadow->record + 1);
         status = restorer_conclude(&shadow->copy, error);
         /* Nothing has been replayed, and this may be the only copy. */
-        if (status < 0 && !daemon->crash.signal && daemon_renew_kind(daemon) == 0)
+        if (status < 0 && !daemon->crash.signal &&
+            daemon_renew_kind(daemon, &shadow->settings) == 0)
             return FAIL(error, -EINTR, "%s", error->text);
         shadow->waking = true;
     }
