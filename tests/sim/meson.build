@@ -1,22 +1,28 @@
-sim_needs = [control, client]
+# The simulated machines, which the fuzz targets use too.
+sim_world = declare_dependency(
+  link_with: static_library('sim_world',
+    'disk.c',
+    'journal_disk.c',
+    'machine.c',
+    'network.c',
+    'node.c',
+    'user.c',
+    'world.c',
+    dependencies: [control, client]),
+  dependencies: [control, client])
+
+sim_needs = [sim_world]
 sim_library = static_library('sim',
   'checks.c',
-  'disk.c',
   'faults.c',
   'group_workload.c',
-  'journal_disk.c',
   'kill.c',
   'ledger.c',
-  'machine.c',
   'main.c',
-  'network.c',
-  'node.c',
   'operator.c',
   'scenarios.c',
   'upkeep.c',
-  'user.c',
   'workload.c',
-  'world.c',
   dependencies: sim_needs,
 )
 executable('sim', link_whole: sim_library, dependencies: sim_needs)

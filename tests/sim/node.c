@@ -2,14 +2,11 @@
 
 #include "common/heap.h"
 #include "control/migration/policies.h"
-#include "tests/sim/checks.h"
-#include "tests/sim/group_workload.h"
-#include "tests/sim/ledger.h"
-#include "tests/sim/upkeep.h"
 
 struct node *nodes;
 unsigned node_count;
 
+static const struct node_plan *plan;
 static struct kinds kinds;
 
 static struct order *take(struct order_list *list)
@@ -62,7 +59,8 @@ static uint64_t worker_turn(struct process *process)
     }
     lane_end_burst(&worker->host.lane);
     uint64_t due = host_turn(&worker->host);
-    check_owners(worker);
+    if (plan->after_worker_turn)
+        plan->after_worker_turn(worker);
     return STAILQ_EMPTY(&worker->orders) ? due : 0;
 }
 
@@ -81,7 +79,8 @@ static uint64_t control_process_turn(struct process *process)
         more |= !STAILQ_EMPTY(reports);
     }
     uint64_t due = control_turn(node->control);
-    upkeep_check(node);
+    if (plan->after_control_turn)
+        plan->after_control_turn(node);
     return more ? 0 : due;
 }
 
@@ -103,11 +102,6 @@ static void on_ready(void *driver)
 {
     ((struct node *)driver)->ready = true;
     trace("has joined");
-}
-
-static void on_fatal(void *driver, const struct error *error)
-{
-    violation("the node gave up: %s", error->text);
 }
 
 static void start_worker(struct node *node, unsigned number)
@@ -140,7 +134,7 @@ void node_start(struct node *node)
         .packet_max = network_packet_max,
         .offloader = {disk_submit, &node->disk},
         .ready = on_ready,
-        .fatal = on_fatal,
+        .fatal = plan->gave_up,
     };
 
     node->machine.up = true;
@@ -212,14 +206,14 @@ static void configure(struct node *node, unsigned number, unsigned workers)
         node->seeds[i] = machine_address(&nodes[draw(0, number - 1)].machine);
 }
 
-void nodes_create(unsigned count, unsigned workers)
+void nodes_create(const struct node_plan *chosen, unsigned count, unsigned workers)
 {
     struct error error;
 
+    plan = chosen;
     kinds.count = 0;
-    INVARIANT(kinds_add(&kinds, &ledger_kind, "", &error) == 0);
-    INVARIANT(kinds_add(&kinds, &erratic_ledger_kind, "", &error) == 0);
-    INVARIANT(kinds_add(&kinds, &echo_kind, "", &error) == 0);
+    for (const struct mesh_kind *const *kind = plan->kinds; *kind; kind++)
+        INVARIANT(kinds_add(&kinds, *kind, "", &error) == 0);
     nodes = heap_zeroed(count * sizeof(*nodes));
     node_count = count;
     for (unsigned i = 0; i < count; i++) {

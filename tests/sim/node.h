@@ -28,11 +28,19 @@ struct node {
     struct disk disk;
 };
 
+/* What the nodes can run, and who watches them. The two checks may be NULL. */
+struct node_plan {
+    const struct mesh_kind *const *kinds; /* ended by NULL */
+    void (*after_worker_turn)(const struct worker *worker);
+    void (*after_control_turn)(const struct node *node);
+    void (*gave_up)(void *node, const struct error *error);
+};
+
 extern struct node *nodes;
 extern unsigned node_count;
 
 /* The first embeds the store, on a disk that outlives its crashes. */
-void nodes_create(unsigned count, unsigned workers);
+void nodes_create(const struct node_plan *plan, unsigned count, unsigned workers);
 void nodes_destroy(void);
 bool nodes_are_ready(void);
 

@@ -5,6 +5,7 @@
 #include "tests/sim/checks.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/group_workload.h"
+#include "tests/sim/ledger.h"
 #include "tests/sim/operator.h"
 #include "tests/sim/upkeep.h"
 #include "tests/sim/workload.h"
@@ -13,6 +14,15 @@
 #define SETTLE_TIME (30 * SECOND)
 #define QUIET_TRIES 8
 #define IDLE_TIME (5 * SECOND)
+
+static void on_fatal(void *node, const struct error *error)
+{
+    violation("the node gave up: %s", error->text);
+}
+
+static const struct mesh_kind *const kinds[] = {&ledger_kind, &erratic_ledger_kind, &echo_kind,
+                                                NULL};
+static const struct node_plan plan = {kinds, check_owners, upkeep_check, on_fatal};
 
 /* Short timeouts, so that a few simulated seconds see every one of them pass. */
 static void choose_options(void)
@@ -59,7 +69,7 @@ void scenario_begin(uint64_t seed, bool tracing)
 
 void scenario_set_up(unsigned count, unsigned workers, const char *home)
 {
-    nodes_create(count, workers);
+    nodes_create(&plan, count, workers);
     operator_start(home);
     if (!world_run(SETTLE_TIME, nodes_are_ready) || !world_run(SETTLE_TIME, operator_has_set_up))
         violation("the cluster did not come up");
@@ -133,7 +143,7 @@ static void print_traffic(const char *name, unsigned first, unsigned count)
 void scenario_traffic(unsigned count)
 {
     world_begin(1, false);
-    nodes_create(count, 1);
+    nodes_create(&plan, count, 1);
     if (!world_run(2 * SETTLE_TIME, nodes_are_ready) ||
         !world_run(SETTLE_TIME, cluster_has_settled))
         violation("the cluster did not come up: %s", cluster_unsettled());

@@ -40,7 +40,7 @@ static const char *generator_name(void)
     return "simulated";
 }
 
-static void print_line(FILE *stream, const char *format, va_list arguments)
+static PRINTF_LIKE(2, 0) void print_line(FILE *stream, const char *format, va_list arguments)
 {
     fprintf(stream, "%3" PRIu64 ".%06" PRIu64 " %-9s ", world.now / SECOND,
             world.now % SECOND / MICROSECOND, world.actor);
