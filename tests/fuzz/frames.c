@@ -1,6 +1,6 @@
 /*
- * Ethernet, ARP, IPv4, ICMP and UDP, as a worker gets them from a NIC. There is no EAL: mbufs come
- * from malloc(), and a frame's has just its size, so that a sanitizer sees a read past the end.
+ * Ethernet, ARP, IPv4, ICMP and UDP, as a worker gets them from a NIC. A frame's mbuf has just its
+ * size, so that a sanitizer sees a read past the end.
  *
  *   f  a byte of enum handling, and a frame
  *   s  the last byte of a neighbour's address, to send a datagram to
@@ -14,6 +14,7 @@
 #include "common/heap.h"
 #include "drivers/ethdev.h"
 #include "drivers/frame.h"
+#include "tests/fuzz/heap_pool.h"
 #include "tests/fuzz/target.h"
 
 #define SUBNET 0x0a000000
@@ -33,7 +34,6 @@ enum handling {
 };
 
 static struct {
-    struct rte_mempool pool;
     struct net net;
     struct ethdev ethdev;
     struct counters counters;
@@ -41,44 +41,6 @@ static struct {
     struct lane *lane;
     unsigned unanswered; /* frames that gave neither a datagram nor a reply */
 } rig;
-
-static struct rte_mbuf *make_mbuf(size_t room)
-{
-    struct rte_mbuf *packet = heap_aligned(sizeof(*packet));
-
-    packet->buf_addr = heap_resize(NULL, room);
-    packet->buf_len = (uint16_t)room;
-    packet->pool = &rig.pool;
-    packet->nb_segs = 1;
-    rte_mbuf_refcnt_set(packet, 1);
-    return packet;
-}
-
-static int pool_take(struct rte_mempool *pool, void **packets, unsigned count)
-{
-    for (unsigned i = 0; i < count; i++)
-        packets[i] = make_mbuf(RTE_PKTMBUF_HEADROOM + BUFFER_SIZE);
-    return 0;
-}
-
-static int pool_give(struct rte_mempool *pool, void *const *packets, unsigned count)
-{
-    for (unsigned i = 0; i < count; i++) {
-        free(((struct rte_mbuf *)packets[i])->buf_addr);
-        free(packets[i]);
-    }
-    return 0;
-}
-
-static int pool_prepare(struct rte_mempool *pool)
-{
-    return 0;
-}
-
-static unsigned pool_count(const struct rte_mempool *pool)
-{
-    return UINT16_MAX;
-}
 
 /* Whatever came in, what goes out must be a sound frame. */
 static unsigned transmit(struct net_queue *queue, void *target, struct rte_mbuf **packets,
@@ -97,14 +59,8 @@ static unsigned transmit(struct net_queue *queue, void *target, struct rte_mbuf 
 
 static void set_up(void)
 {
-    static const struct rte_mempool_ops from_heap = {.name = "heap",
-                                                     .alloc = pool_prepare,
-                                                     .enqueue = pool_give,
-                                                     .dequeue = pool_take,
-                                                     .get_count = pool_count};
+    struct rte_mempool *pool = heap_pool();
 
-    rig.pool.ops_index = rte_mempool_register_ops(&from_heap);
-    INVARIANT(rig.pool.ops_index >= 0);
     rig.ethdev.mac = OUR_MAC;
     rig.ethdev.plan.rx_offloads = 1;
     rig.net.workers = 2;
@@ -116,7 +72,7 @@ static void set_up(void)
     rig.queue = heap_aligned(sizeof(*rig.queue) + sizeof(*rig.lane));
     rig.queue->net = &rig.net;
     rig.queue->counters = &rig.counters;
-    rig.queue->pools = (struct pools){&rig.pool, &rig.pool, &rig.pool};
+    rig.queue->pools = (struct pools){pool, pool, pool};
     rig.lane = &rig.queue->lanes[0];
 }
 
@@ -155,7 +111,7 @@ static void mend_sums(uint8_t *frame, size_t length)
 static void split(struct rte_mbuf *packet)
 {
     uint16_t half = packet->data_len / 2;
-    struct rte_mbuf *rest = make_mbuf(half);
+    struct rte_mbuf *rest = heap_mbuf(half);
 
     packet->data_len -= half;
     memcpy(rest->buf_addr, (uint8_t *)packet->buf_addr + packet->data_len, half);
@@ -168,7 +124,7 @@ static void receive(struct reader body)
 {
     unsigned handling = read_u8(&body);
     size_t length = handling & JUMBO ? BUFFER_SIZE : MIN(body.left, BUFFER_SIZE);
-    struct rte_mbuf *packet = make_mbuf(length);
+    struct rte_mbuf *packet = heap_mbuf(length);
     uint64_t replies = rig.counters.arp_replies + rig.counters.icmp_echoes;
 
     memset(packet->buf_addr, 0, length);

@@ -37,6 +37,7 @@ fuzz_targets = declare_dependency(
     'frames.c',
     'graph_daemon.c',
     'handshake.c',
+    'heap_pool.c',
     'journal.c',
     'model_seeds.c',
     'models.c',
