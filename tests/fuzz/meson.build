@@ -22,8 +22,15 @@ else
   fuzz_needs += drivers
 endif
 
+# The samples of the wire are played on it too.
+stage = declare_dependency(
+  link_with: static_library('stage', 'specimen.c', 'stage.c', 'tap.c', dependencies: host),
+  link_args: '-Wl,--wrap=connection_send',
+  dependencies: host)
+fuzz_needs += stage
+
 seams = []
-foreach function : ['connection_send', 'crypto_scalarmult', 'crypto_sign_ed25519_pk_to_curve25519',
+foreach function : ['crypto_scalarmult', 'crypto_sign_ed25519_pk_to_curve25519',
                     'crypto_sign_verify_detached', 'file_read', 'hardware_detect']
   seams += '-Wl,--wrap=' + function
 endforeach
@@ -45,11 +52,10 @@ fuzz_targets = declare_dependency(
     'predicates.c',
     'recital.c',
     'seams.c',
-    'specimen.c',
-    'stage.c',
     'target.c',
     borrowed,
     c_args: '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
+    c_pch: '../../drivers/pch/drivers_pch.h',
     implicit_include_directories: false,
     dependencies: fuzz_needs),
   link_args: seams,

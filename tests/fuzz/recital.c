@@ -2,8 +2,8 @@
 #include "tests/fuzz/recital.h"
 
 #include "dataplane/transport/following.h"
-#include "tests/fuzz/seams.h"
 #include "tests/fuzz/stage.h"
+#include "tests/fuzz/tap.h"
 #include "tests/fuzz/target.h"
 
 static struct {

@@ -11,38 +11,13 @@
 #define MEMO_SLOTS 1024
 
 #define WRAPS(function) __typeof__(function) __real_##function, __wrap_##function
-WRAPS(connection_send);
 WRAPS(crypto_scalarmult);
 WRAPS(crypto_sign_ed25519_pk_to_curve25519);
 WRAPS(crypto_sign_verify_detached);
 WRAPS(file_read);
 WRAPS(hardware_detect);
 
-void (*message_tap)(struct connection *, enum subprotocol, uint8_t, struct buffer *);
 struct reader served_key, served_config;
-
-void message_pass(struct connection *connection, enum subprotocol subprotocol, uint8_t type,
-                  const struct buffer *body)
-{
-    __real_connection_send(connection, subprotocol, type, &(struct writer){0}, body->data,
-                           MIN(body->length, MESSAGE_MAX));
-}
-
-void __wrap_connection_send(struct connection *connection, enum subprotocol subprotocol,
-                            uint8_t type, const struct writer *head, const void *tail,
-                            size_t tail_length)
-{
-    struct buffer body = {0};
-
-    if (!message_tap) {
-        __real_connection_send(connection, subprotocol, type, head, tail, tail_length);
-        return;
-    }
-    buffer_append(&body, head->start, head->length);
-    buffer_append(&body, tail, tail_length);
-    message_tap(connection, subprotocol, type, &body);
-    buffer_free(&body);
-}
 
 int __wrap_crypto_sign_verify_detached(const unsigned char *signature, const unsigned char *data,
                                        unsigned long long length, const unsigned char *key)

@@ -5,14 +5,7 @@
  */
 #pragma once
 
-#include "dataplane/transport/connection.h"
-
-/* While it is set, it gets each whole message in place of connection_send(). */
-extern void (*message_tap)(struct connection *connection, enum subprotocol subprotocol,
-                           uint8_t type, struct buffer *body);
-/* Queues a message, past the tap. */
-void message_pass(struct connection *connection, enum subprotocol subprotocol, uint8_t type,
-                  const struct buffer *body);
+#include "common/cursor.h"
 
 /* All that file_read() finds, since a config may name any path: one for *.key, one for the rest. */
 extern struct reader served_key, served_config;

@@ -26,7 +26,10 @@ static void on_sent(void *driver, const struct path *path, size_t length)
 
 static void on_report(void *driver, struct order *report)
 {
-    stage.refusals += report->error.code != 0;
+    if (report->error.code) {
+        stage.error = report->error;
+        stage.refusals++;
+    }
     order_destroy(report);
 }
 

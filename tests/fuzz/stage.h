@@ -20,7 +20,8 @@ extern struct stage {
     struct identity identity;
     struct daemon_spec spec;
     struct move_key key;
-    unsigned refusals; /* orders and reports that had an error */
+    struct error error; /* the last */
+    unsigned refusals;  /* orders and reports that had an error */
 } stage;
 
 void stage_open(enum ack_level ack);

@@ -21,5 +21,6 @@ test('races', executable('races_test',
   'mailbox_test.c',
   race_sources,
   c_args: race_flags,
+  c_pch: '../../drivers/pch/drivers_pch.h',
   dependencies: race_needs),
   timeout: 180)
