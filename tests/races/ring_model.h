@@ -11,10 +11,15 @@
 #define RTE_USE_C11_MEM_MODEL
 
 #include <rte_pause.h>
+#include <sched.h>
 
-/* A producer waits for the one before it, and then publishes the slots of both. */
-#define rte_wait_until_equal_32(address, value, order) \
-    rte_wait_until_equal_32(address, value, __ATOMIC_ACQUIRE)
+/*
+ * A producer waits for the one before it, and then publishes the slots of both. It yields, since
+ * that one may have no CPU: a test has more threads than there are.
+ */
+#define rte_wait_until_equal_32(address, value, order)            \
+    while (__atomic_load_n(address, __ATOMIC_ACQUIRE) != (value)) \
+    sched_yield()
 
 #include <rte_ring.h>
 
