@@ -68,6 +68,33 @@ static void sow_sketch(const char *text, seed_sink *sink)
     buffer_free(&model);
 }
 
+/* ONNX's tests are nearly all of floats, and too small for OpenBLAS. This one declares no type. */
+static void sow_types(seed_sink *sink)
+{
+    static const uint32_t types[] = {MESH_FLOAT, MESH_DOUBLE, MESH_INT64, MESH_INT32,
+                                     MESH_INT8,  MESH_UINT8,  MESH_BOOL};
+    static uint64_t zeros[9 * 9];
+    struct buffer model = sketch(
+        "in x y; out a; a = Identity x; b = Add x y; c = Sub x y; d = Mul x y; e = Div x y; f = "
+        "Equal x y;"
+        "g = Less x y; h = Neg x; i = Abs x; j = Relu x; k = Sqrt x; l = Exp x; m = MatMul x y; n "
+        "= Gemm x y transB=1;"
+        "o = ReduceMax x; p = ReduceMean x; q = ArgMax x; r = Cast x to=6; s = Concat x y axis=1");
+    struct buffer seed = {0};
+
+    for (size_t i = 0; i < 2 * ARRAY_LENGTH(types); i++) {
+        int64_t side = i % 2 ? 9 : 2;
+        struct mesh_tensor value = {sizeof(value), types[i / 2], 2,
+                                    {side, side},  side * side,  zeros};
+        step_add(&seed, 'M', model.data, model.length);
+        step_begin(&seed, 'v');
+        buffer_append_tensor(&seed, &value);
+        buffer_append_tensor(&seed, &value);
+        seed_finish(&seed, sink);
+    }
+    buffer_free(&model);
+}
+
 static void sow_onnx_test(const char *path, seed_sink *sink)
 {
     struct buffer model = {0};
@@ -92,6 +119,7 @@ void sow_models(seed_sink *sink)
 
     for (size_t i = 0; i < ARRAY_LENGTH(sketches); i++)
         sow_sketch(sketches[i], sink);
+    sow_types(sink);
     INVARIANT(glob(ONNX_TESTS, 0, NULL, &found) == 0);
     for (size_t i = 0; i < found.gl_pathc; i++)
         sow_onnx_test(found.gl_pathv[i], sink);

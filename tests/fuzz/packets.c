@@ -5,7 +5,7 @@
  *   S  as the first step, an enum scene      o  the order that takes the scene on
  *   p  a packet in the clear                 w  the logarithm of a time to wait
  *   f  a flow's message: its type and body   x  the session is lost, and made again
- *   m  the same for migration, with no key
+ *   m  the same for migration, with no key   e  enough events from a new producer to fill packets
  *
  * P, F, M and X do so on the session that the worker dialed.
  */
@@ -15,6 +15,8 @@
 #include "tests/fuzz/recital.h"
 #include "tests/fuzz/stage.h"
 #include "tests/fuzz/target.h"
+
+#define BULK_EVENTS 200
 
 enum scene {
     SCENE_SERVING, /* with an edge */
@@ -81,6 +83,8 @@ static void step(char letter, struct reader body)
         stage_send_packet(side, body);
     } else if (action == 'x') {
         stage_reconnect(side);
+    } else if (letter == 'e') {
+        stage_publish(read_u8(&body), BULK_EVENTS);
     } else if (letter == 'o' && !has_gone_on) {
         go_on();
     }
@@ -181,6 +185,26 @@ static void sow_packets(struct buffer *seed)
     stream_destroy(stream);
 }
 
+/* Full packets are probed for a larger size, and some of them are then said to be missing. */
+static void sow_losses(struct buffer *seed)
+{
+    STEP_ADD_BYTES(seed, 'f', FLOW_OPEN);
+    stage_write_open(seed, 2, FLOW_SUBSCRIBE);
+    add_message(seed, 'f', FLOW_ACK, 2, (uint64_t[]){0, FLOW_CREDIT});
+    for (uint8_t flow = 3; flow < 6; flow++)
+        STEP_ADD_BYTES(seed, 'e', flow);
+    STEP_ADD_BYTES(seed, 'w', 12);
+    add_packet(seed, (struct packet_header){PACKET_ACK, .counter = 50, .ack = 9, .ack_bits = 1},
+               NULL, 0);
+}
+
+static void sow_resuming(struct buffer *seed)
+{
+    add_producer(seed);
+    step_add(seed, 'M', (uint8_t[26]){FOLLOW_STANDING, true, [2] = 1, [10] = 1, [18] = 2}, 26);
+    add_message(seed, 'M', FOLLOW_CONFIRM, 0, (uint64_t[]){2, 17});
+}
+
 static void sow_leaving(struct buffer *seed)
 {
     STEP_ADD_BYTES(seed, 'M', MOVE_RESTORE_COMPLETE);
@@ -206,6 +230,7 @@ static void sow(seed_sink *sink)
     } plays[] = {
         {SCENE_SERVING, sow_flows},    {SCENE_SERVING, sow_packets},
         {SCENE_LEAVING, sow_leaving},  {SCENE_ACTIVE, sow_active},
+        {SCENE_SERVING, sow_losses},   {SCENE_ACTIVE, sow_resuming},
         {SCENE_ARRIVING, recite_move}, {SCENE_STANDBY, recite_following},
     };
     struct buffer seed = {0};
