@@ -171,7 +171,7 @@ static void compact(struct stream_in *in, uint64_t end)
 
 uint8_t *stream_landing(struct stream_in *in, uint64_t offset, size_t length)
 {
-    if (offset != ranges_end(&in->received))
+    if (offset != ranges_end(&in->received) || !in->bytes.data)
         return NULL;
     compact(in, offset + length);
     /* Until the buffer has its slack, take the path that grows it. */
