@@ -37,7 +37,7 @@ if [[ -n $seconds ]]; then
     corpora=$build/corpora
 else
     corpora=$build/brief
-    seconds=2
+    seconds=3
     flags+=(-seed=1)
     rm -rf "$corpora"
 fi

@@ -30,6 +30,7 @@ static struct {
     size_t model_count;
     char *targets;
     bool has_tried;
+    bool is_spoiled; /* for good: a counter may have been put at its limit */
     struct mesh_engine *engine;
     uint64_t now;
     uint64_t command;
@@ -136,10 +137,10 @@ static void feed_event(const struct body *module, enum event_format format, stru
 static void move_engine(struct reader dice)
 {
     struct buffer saved = {0};
-    bool is_spoiled = dice.left >= sizeof(uint32_t);
 
     if (mesh_engine_snapshot(rig.engine, (void **)&saved.data, &saved.length) < 0)
         return;
+    rig.is_spoiled |= dice.left >= sizeof(uint32_t);
     saved.capacity = saved.length;
     saved.length -= sizeof(uint64_t);
     while (dice.left >= sizeof(uint32_t))
@@ -148,7 +149,7 @@ static void move_engine(struct reader dice)
     mesh_engine_destroy(rig.engine);
     rig.engine = install();
     if (mesh_engine_restore(rig.engine, saved.data, saved.length) < 0) {
-        INVARIANT(is_spoiled);
+        INVARIANT(rig.is_spoiled);
         mesh_engine_destroy(rig.engine);
         rig.engine = NULL;
     }
