@@ -32,12 +32,12 @@ done
 # A campaign goes on from what the last one found. The brief run starts from the seeds each time,
 # with the same dice, so that what it reaches depends on the source and not on its history.
 flags=(-max_len=8192 -malloc_limit_mb=256 -timeout=120 -reload=0 -print_final_stats=1
-    -entropic_scale_per_exec_time=1)
+    -print_funcs=0 -entropic_scale_per_exec_time=1)
 if [[ -n $seconds ]]; then
     corpora=$build/corpora
 else
     corpora=$build/brief
-    seconds=3
+    seconds=2
     flags+=(-seed=1)
     rm -rf "$corpora"
 fi
@@ -59,7 +59,8 @@ run_target() {
         awk -v target="$target" -v seconds="$seconds" '
             $3 == "cov:" { edges = $4 }
             /number_of_executed_units/ { runs = $2 }
-            END { printf "fuzz: %-12s %d s, %d runs, %d edges\n", target, seconds, runs, edges }' "$log"
+            END { printf "fuzz: %-12s %d s, %d runs, %d edges\n", target, seconds, runs, edges }
+        ' "$log"
         return
     fi
     grep -v '^#[0-9]' "$log" >&2

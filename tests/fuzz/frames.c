@@ -48,7 +48,8 @@ static unsigned transmit(struct net_queue *queue, void *target, struct rte_mbuf 
 {
     for (unsigned i = 0; i < count; i++) {
         struct reader frame = reader_of(rte_pktmbuf_mtod(packets[i], void *), packets[i]->data_len);
-        INVARIANT(read_mac(&frame) != 0 && read_mac(&frame) == OUR_MAC);
+        INVARIANT(read_mac(&frame) != 0);
+        INVARIANT(read_mac(&frame) == OUR_MAC);
         if (read_be16(&frame) == RTE_ETHER_TYPE_IPV4)
             INVARIANT(frame.left <= MTU_MAX &&
                       rte_raw_cksum(frame.at, IP_HEADER_SIZE) == UINT16_MAX);

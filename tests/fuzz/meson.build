@@ -65,7 +65,8 @@ fuzz_targets = declare_dependency(
 fuzz_glue = static_library('fuzz_glue', 'libfuzzer.c', 'mutate.c', dependencies: [common, jansson])
 
 if fuzzing
-  executable('fuzz', link_whole: fuzz_glue, link_args: '-fsanitize=fuzzer', dependencies: fuzz_targets)
+  executable('fuzz', link_whole: fuzz_glue, link_args: '-fsanitize=fuzzer',
+             dependencies: fuzz_targets)
 else
   test('fuzz', executable('replay_test', 'replay_test.c', dependencies: [unit_main, fuzz_targets]),
        timeout: 180)
