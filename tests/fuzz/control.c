@@ -3,7 +3,7 @@
  * control core and of the client is reached in the state in which it expects its message.
  *
  *   c  a call: {"method", "arguments"}, and perhaps "to" and "from", which number nodes from 0.
- *      With "again", the last result is added to the arguments
+ *      With "again", the last result is added to the arguments. With "refused", it may fail
  *   a  the body of an admin event, which is signed and submitted
  *   k  {"key", "value"}, which a node puts in the store
  *   e  spoils a record of the store: a byte chooses it, and the rest are dice
@@ -43,6 +43,7 @@ static struct {
     unsigned trap_count;
     json_t *result;
     unsigned unanswered; /* or answered with an error */
+    unsigned refusals_allowed;
     bool gave_up[NODES];
 } rig;
 
@@ -202,6 +203,7 @@ static void take_json(char letter, json_t *json)
     const char *name = json_string_value(json_object_get(json, "name"));
 
     if (letter == 'c') {
+        rig.refusals_allowed += json_object_get(json, "refused") != NULL;
         if (json_object_get(json, "again"))
             json_object_update_missing(json_object_get(json, "arguments"), rig.result);
         call(json_object_get(json, "from") ? node_at(json, "from") : NULL, node_at(json, "to"),
@@ -253,7 +255,7 @@ static bool end(void)
     nodes_destroy();
     world_end();
     json_decref(rig.result);
-    return rig.unanswered == 0;
+    return rig.unanswered <= rig.refusals_allowed;
 }
 
 static void sow(seed_sink *sink)
