@@ -14,6 +14,7 @@ declare -A groups=(
             etcd-server openssl python3-onnx libonnx-testdata dpdk prometheus
             python3-prometheus-client man-db bash-completion zsh systemd git"
     [package]="debhelper"
+    [fuzz]="clang-14 libclang-rt-14-dev llvm-14 libonnx-testdata"
     [bench]="dpdk-dev nats-server gnuplot-nox"
     [lint]="clang-format clang-tidy shellcheck flake8 mypy"
 )
