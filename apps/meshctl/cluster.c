@@ -77,10 +77,8 @@ int cluster_show_list(struct cli *cli, const char *method, const char *field, co
 
     if (result == 0 && stale)
         cluster_warn_stale();
-    if (result == 0 && cli->json)
-        print_json(json_incref(rows));
-    else if (result == 0)
-        print_table(rows, keys);
+    if (result == 0)
+        print_rows(rows, keys, cli->json);
     json_decref(rows);
     return result;
 }

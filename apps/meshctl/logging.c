@@ -39,10 +39,8 @@ static int run_log(struct cli *cli)
     json_t *rows = json_array();
     int status = cluster_connect(cli) ?: node ? ask_node(cli, node, rows) : ask_all(cli, rows);
 
-    if (status == 0 && cli->json)
-        print_json(json_incref(rows));
-    else if (json_array_size(rows) && !cli->json)
-        print_table(rows, (const char *[]){"node", "level", NULL});
+    if (status == 0 || (json_array_size(rows) && !cli->json))
+        print_rows(rows, (const char *[]){"node", "level", NULL}, cli->json);
     json_decref(rows);
     return status;
 }

@@ -76,10 +76,8 @@ static int run_poison(struct cli *cli)
                             json_pack("{s:s}", "name", argument_text(cli, "NAME")), print_cleared);
     json_t *rows = json_array();
     int result = list(cli, rows);
-    if (result == 0 && cli->json)
-        print_json(json_incref(rows));
-    else if (result == 0)
-        print_table(rows, keys);
+    if (result == 0)
+        print_rows(rows, keys, cli->json);
     json_decref(rows);
     return result;
 }

@@ -136,6 +136,14 @@ void print_table(const json_t *rows, const char *const *keys)
         print_row(json_array_get(rows, i), keys, widths);
 }
 
+void print_rows(json_t *rows, const char *const *keys, bool as_json)
+{
+    if (as_json)
+        print_json(json_incref(rows));
+    else
+        print_table(rows, keys);
+}
+
 static void print_indented(json_t *object, int indent)
 {
     const char *key;

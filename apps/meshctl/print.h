@@ -22,6 +22,8 @@ struct field_text print_field(const json_t *object, const char *key);
 
 /* An array of objects, a row each, with a column for each of `keys`, which NULL ends. */
 void print_table(const json_t *rows, const char *const *keys);
+/* The same, or the array as JSON. */
+void print_rows(json_t *rows, const char *const *keys, bool as_json);
 /* Every key of an object, a line each, with nested objects indented. */
 void print_fields(json_t *object);
 /* Replaces an object's seconds since 1970 with the date. */

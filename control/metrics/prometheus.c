@@ -40,12 +40,10 @@ static void write_metric(struct buffer *text, const struct sheet *sheet, enum me
 static void write_histogram(struct buffer *text, const char *name, double first_bound,
                             const char *help, const struct histogram *histogram)
 {
-    double bound = first_bound;
-
     write_heading(text, name, "histogram", help);
-    for (unsigned i = 0; i < BUCKETS; i++, bound *= BUCKET_GROWTH)
-        buffer_format(text, PREFIX "%s_bucket{le=\"" NUMBER "\"} %" PRIu64 "\n", name, bound,
-                      histogram->buckets[i]);
+    for (unsigned i = 0; i < BUCKETS; i++)
+        buffer_format(text, PREFIX "%s_bucket{le=\"" NUMBER "\"} %" PRIu64 "\n", name,
+                      bucket_bound(first_bound, i), histogram->buckets[i]);
     buffer_format(text, PREFIX "%s_bucket{le=\"+Inf\"} %" PRIu64 "\n", name, histogram->count);
     buffer_format(text, PREFIX "%s_sum " NUMBER "\n", name, histogram->sum);
     buffer_format(text, PREFIX "%s_count %" PRIu64 "\n", name, histogram->count);

@@ -8,10 +8,8 @@ const struct metric_description metric_descriptions[METRIC_COUNT] = {
 
 void histogram_observe(struct histogram *histogram, double first_bound, double value)
 {
-    double bound = first_bound;
-
-    for (unsigned i = 0; i < BUCKETS; i++, bound *= BUCKET_GROWTH)
-        histogram->buckets[i] += value <= bound;
+    for (unsigned i = 0; i < BUCKETS; i++)
+        histogram->buckets[i] += value <= bucket_bound(first_bound, i);
     histogram->count++;
     histogram->sum += value;
 }

@@ -21,7 +21,11 @@ struct metric_description {
 extern const struct metric_description metric_descriptions[METRIC_COUNT];
 
 #define BUCKETS 12
-#define BUCKET_GROWTH 4
+
+static inline double bucket_bound(double first, unsigned bucket)
+{
+    return first * (1U << 2 * bucket);
+}
 
 struct histogram {
     uint64_t buckets[BUCKETS]; /* each has all that are at or under its bound */
