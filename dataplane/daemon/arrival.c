@@ -142,20 +142,23 @@ static void confirm_replay(struct arrival *arrival)
         confirm(arrival, &receipt);
 }
 
-static void on_log_start(struct arrival *arrival, struct reader *body)
+static int on_log_start(struct arrival *arrival, struct reader *body, struct error *error)
 {
     const struct daemon_spec *spec = &arrival->follower.daemon->spec;
     WRITER_ON_STACK(fields, SYNC_BEGIN_SIZE);
 
     arrival->follower.sequence = read_u64(body);
+    if (body->failed || arrival->follower.sequence > SEQUENCE_START_MAX)
+        return FAIL(error, -EPROTO, "the start of the input log is malformed");
     if (spec->ack != ACK_DURABLE || arrival->scribe)
-        return;
+        return 0;
     arrival->scribe = scribe_create(arrival->host, arrival->key.origin);
     arrival->scribe->written = confirm;
     arrival->scribe->owner = arrival;
     sync_begin_write(&fields, &(struct sync_begin){arrival->key.epoch, spec->life,
                                                    arrival->follower.sequence, SYNC_RESET});
     scribe_add(arrival->scribe, FOLLOW_BEGIN, &fields, body->at, body->left);
+    return 0;
 }
 
 static int on_chunk(struct arrival *arrival, struct reader *body, struct error *error)
@@ -255,7 +258,7 @@ void arrival_receive(struct host *host, struct connection *connection, const str
     }
     arrival->connection = connection;
     if (type == MOVE_LOG_START && arrival->phase == MOVE_SNAPSHOT) {
-        on_log_start(arrival, body);
+        status = on_log_start(arrival, body, &error);
     } else if (type == MOVE_SNAPSHOT_READY && arrival->phase <= MOVE_TRANSFER) {
         status = on_chunk(arrival, body, &error);
     } else if (type == MOVE_BUFFERED_EVENTS && arrival->phase == MOVE_REPLAY) {

@@ -22,7 +22,8 @@ static int take_head(struct restorer *restorer, struct reader *unit, struct erro
         return FAIL(error, -ENOSPC, "the snapshot is over this node's max_snapshot_bytes");
     if (head->scope > SNAPSHOT_SYNC || scope_is_changes(head->scope) != (restorer->snapshots > 0) ||
         (is_adopting(restorer) && (!restorer->may_adopt || head->ring_size)) ||
-        (head->opaque_size && !daemon->spec.kind->restore) || head->chain.sequence > INT64_MAX)
+        (head->opaque_size && !daemon->spec.kind->restore) ||
+        head->chain.sequence > SEQUENCE_START_MAX)
         return FAIL(error, -EINVAL, MALFORMED ", or is another daemon's");
     for (unsigned i = 0; i < MESH_TIMERS_MAX; i++)
         if (head->timers[i] != NEVER && !daemon->spec.kind->on_timer)

@@ -6,6 +6,8 @@
 #define BATCH_HEADER_SIZE 40
 #define BATCH_SIZE_OFFSET 12 /* of the size of its records */
 #define RECORD_HEADER_SIZE 4 /* a u32 length */
+/* The furthest on that a peer or a file may start a log. It then never outgrows batch_read(). */
+#define SEQUENCE_START_MAX (INT64_MAX / 2)
 
 /*
  * A batch of outputs carries the hash at each of its ends. The receiver derives the links between,

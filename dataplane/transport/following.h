@@ -13,6 +13,7 @@
  */
 #pragma once
 
+#include "dataplane/transport/batch.h"
 #include "dataplane/transport/migration.h"
 
 enum follow_message {
@@ -58,7 +59,7 @@ static inline bool sync_begin_read(struct reader *reader, struct sync_begin *beg
     begin->record = read_u64(reader);
     begin->type = (enum sync_type)read_u8(reader);
     return !reader->failed && begin->type <= SYNC_CHANGES && begin->record > 0 &&
-           begin->record < INT64_MAX;
+           begin->record <= SEQUENCE_START_MAX;
 }
 
 static inline void follow_send(struct connection *connection, enum follow_message type,

@@ -137,6 +137,21 @@ TEST(a_target_numbers_the_log_from_where_it_is_told)
     CHECK(stage_close());
 }
 
+TEST(a_log_that_would_start_at_the_end_of_its_numbers_is_refused)
+{
+    WRITER_ON_STACK(fields, SYNC_BEGIN_SIZE);
+    struct sync_begin begin = {1, 1, INT64_MAX - 1, SYNC_RESET};
+
+    sync_begin_write(&fields, &begin);
+    struct reader body = reader_of(fields.start, fields.length);
+    CHECK(!sync_begin_read(&body, &begin));
+    expect_arrival(ACK_REPLICATED);
+    stage_send(SIDE_ANSWERED, SUBPROTOCOL_MIGRATION, MOVE_LOG_START,
+               reader_of(fields.start + 2 * sizeof(uint64_t), sizeof(uint64_t)));
+    CHECK_EQUAL(stage.error.code, -EPROTO);
+    CHECK(!stage_close());
+}
+
 static void start_moving(void)
 {
     stage_open(ACK_PROCESSED);
