@@ -1,9 +1,10 @@
 /*
- * Ethernet, ARP, IPv4, ICMP and UDP, as a worker gets them from a NIC. A frame's mbuf has just its
- * size, so that a sanitizer sees a read past the end.
+ * Ethernet, VLAN, ARP, IPv4, ICMP and UDP, as a worker gets them from a NIC. A frame's mbuf has
+ * just its size, so that a sanitizer sees a read past the end.
  *
  *   f  a byte of enum handling, and a frame
  *   s  the last byte of a neighbour's address, to send a datagram to
+ *   v  the port is on a VLAN from here on
  *   w  tenths of a second to wait
  */
 #include <netinet/in.h>
@@ -24,13 +25,15 @@
 #define PEER_MAC UINT64_C(0x020000000002)
 #define OUR_PORT 7400
 #define INGEST_PORT 8125
+#define VLAN 7
 
 enum handling {
     MEND_SUMS = 1,
     BAD_UDP_SUM = 2, /* says the NIC */
     VLAN_STRIPPED = 4,
     CHAINED = 8,
-    JUMBO = 16, /* it is filled up with zeros */
+    JUMBO = 16,  /* it is filled up with zeros */
+    TAGGED = 32, /* a tag is put in, once the sums are mended */
 };
 
 static struct {
@@ -40,6 +43,7 @@ static struct {
     struct net_queue *queue;
     struct lane *lane;
     unsigned unanswered; /* frames that gave neither a datagram nor a reply */
+    bool sows_tags;
 } rig;
 
 /* Whatever came in, what goes out must be a sound frame. */
@@ -83,6 +87,7 @@ static void begin(void)
         set_up();
     memset(&rig.ethdev.neighbours, 0, sizeof(rig.ethdev.neighbours));
     *rig.lane = (struct lane){.port = &rig.net.ports[0], .outbox.sink = transmit};
+    rig.net.ports[0].config.vlan = 0;
     rig.queue->now = SECOND;
     rig.unanswered = 0;
 }
@@ -121,6 +126,19 @@ static void split(struct rte_mbuf *packet)
     packet->nb_segs = 2;
 }
 
+/* It overwrites the last four bytes, so a frame that is to be tagged is padded. */
+static void insert_tag(uint8_t *frame, size_t length)
+{
+    const size_t place = (size_t)2 * MAC_SIZE;
+
+    if (length < place + VLAN_TAG_SIZE)
+        return;
+    memmove(frame + place + VLAN_TAG_SIZE, frame + place, length - place - VLAN_TAG_SIZE);
+    struct writer tag = writer_of(frame + place, VLAN_TAG_SIZE);
+    write_be16(&tag, RTE_ETHER_TYPE_VLAN);
+    write_be16(&tag, VLAN);
+}
+
 static void receive(struct reader body)
 {
     unsigned handling = read_u8(&body);
@@ -133,6 +151,9 @@ static void receive(struct reader body)
     packet_set_length(packet, length);
     if (handling & MEND_SUMS)
         mend_sums(packet->buf_addr, length);
+    if (handling & TAGGED)
+        insert_tag(packet->buf_addr, length);
+    packet->vlan_tci = VLAN;
     packet->ol_flags = (handling & BAD_UDP_SUM ? RTE_MBUF_F_RX_L4_CKSUM_BAD : 0) |
                        (handling & VLAN_STRIPPED ? RTE_MBUF_F_RX_VLAN_STRIPPED : 0);
     if (handling & CHAINED)
@@ -160,6 +181,8 @@ static void step(char letter, struct reader body)
         receive(body);
     else if (letter == 's')
         send_datagram(SUBNET + read_u8(&body));
+    else if (letter == 'v')
+        rig.net.ports[0].config.vlan = VLAN;
     else if (letter == 'w')
         rig.queue->now += read_u8(&body) * (SECOND / 10);
     arp_follow_up(rig.queue, rig.lane);
@@ -174,8 +197,10 @@ static bool end(void)
 
 static struct writer add_frame(struct buffer *seed, uint16_t type, size_t size)
 {
-    STEP_ADD_BYTES(seed, 'f', MEND_SUMS);
-    struct writer frame = buffer_extend(seed, ETHERNET_HEADER_SIZE + size);
+    if (rig.sows_tags)
+        STEP_ADD_BYTES(seed, 'v', 0);
+    STEP_ADD_BYTES(seed, 'f', MEND_SUMS | (rig.sows_tags ? TAGGED : 0));
+    struct writer frame = buffer_extend(seed, ETHERNET_HEADER_SIZE + size + VLAN_TAG_SIZE);
     memset(frame.start, 0, frame.capacity);
     write_mac(&frame, OUR_MAC);
     write_mac(&frame, PEER_MAC);
@@ -196,7 +221,7 @@ static struct writer add_ip(struct buffer *seed, uint8_t protocol, uint16_t size
     return frame;
 }
 
-static void sow(seed_sink *sink)
+static void sow_frames(seed_sink *sink)
 {
     static const uint16_t ports[] = {OUR_PORT + 1, INGEST_PORT};
     struct buffer seed = {0};
@@ -227,6 +252,14 @@ static void sow(seed_sink *sink)
     STEP_ADD_BYTES(&seed, 'w', 255);
     STEP_ADD_BYTES(&seed, 's', PEER_IP - SUBNET);
     seed_finish(&seed, sink);
+}
+
+static void sow(seed_sink *sink)
+{
+    for (int tags = 0; tags < 2; tags++) {
+        rig.sows_tags = tags;
+        sow_frames(sink);
+    }
 }
 
 const struct target frames_target = {"frames", begin, step, end, .sow = sow};
