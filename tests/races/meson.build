@@ -7,7 +7,7 @@ race_needs = [dpdk, engine, jansson, unit_main]
 race_flags = []
 if racing
   foreach name : ['arp', 'ethdev_lane', 'frame', 'icmp', 'memif_guard', 'neighbours', 'outbox',
-                  'receive', 'send', 'sleep', 'socket']
+                  'receive', 'send', 'sleep', 'socket', 'tap']
     race_sources += files('../../drivers' / name + '.c')
   endforeach
   race_flags = ['-include', meson.current_source_dir() / 'ring_model.h']

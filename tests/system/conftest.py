@@ -1,6 +1,8 @@
 """The fixtures. Each test has its own folder, keys and processes, and leaves none running."""
 
+import collections
 import os
+import zlib
 
 import pytest
 
@@ -22,10 +24,18 @@ def pytest_xdist_auto_num_workers(config):
     return min(cpus + 1 if SANITIZED else 2 * cpus, 8)
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    cases = collections.defaultdict(list)
     for item in items:
         if SANITIZED and (marker := item.get_closest_marker("unsanitized")):
             item.add_marker(pytest.mark.skip(reason=marker.kwargs["reason"]))
+        else:
+            cases[item.nodeid.partition("[")[0]].append(item)
+    if os.environ.get("MESHPLANE_ONE_CASE"):
+        # By the test's name, so that neighbours with the same parameters take different ones.
+        kept = {each[zlib.crc32(name.encode()) % len(each)] for name, each in cases.items()}
+        config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+        items[:] = [item for item in items if item in kept]
 
 
 @pytest.fixture

@@ -2,7 +2,10 @@
 
 import time
 
+from .build import SANITIZED
+
 DEADLINE = 90  # seconds
+PAUSE_MAX = 0.2 if SANITIZED else 0.05  # since each look costs five times as much there
 
 
 def wait_for(condition, what):
@@ -12,5 +15,5 @@ def wait_for(condition, what):
     while not (value := condition()):
         assert time.monotonic() < end, f"gave up waiting for {what}"
         time.sleep(pause)
-        pause = min(2 * pause, 0.05)
+        pause = min((4 if SANITIZED else 2) * pause, PAUSE_MAX)
     return value
