@@ -77,6 +77,11 @@ def on_af_xdp(cluster, processes, queues=1):
     return node, far
 
 
+LEAKY_DRIVER = pytest.mark.unsanitized(
+    reason="DPDK's AF_XDP driver never frees its umem. test_ports.py runs the rest on af_packet")
+
+
+@LEAKY_DRIVER
 def test_the_af_xdp_example_runs(network, cluster, processes):
     node, far = on_af_xdp(cluster, processes)
     node.start()
@@ -100,6 +105,7 @@ def test_the_af_xdp_example_runs(network, cluster, processes):
     assert [daemon["name"] for daemon in client.json("ls")] == ["echo"]
 
 
+@LEAKY_DRIVER
 def test_af_xdp_names_what_is_wrong_with_its_host(network, cluster, processes):
     node, _ = on_af_xdp(cluster, processes, queues=2)
     node.config["port"][0] |= {"vlan": 7, "mtu": 3000}
