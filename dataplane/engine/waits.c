@@ -60,7 +60,7 @@ struct wait *wait_create(struct mesh_engine *engine, const struct wait *model, s
         wait->frame->holds++;
     if (wait->value)
         value_hold(wait->value);
-    if (wait->type == WAIT_PERMIT)
+    if (wait->frame && wait->type == WAIT_PERMIT)
         queue_for_permit(wait);
     engine->pending += wait->type != WAIT_TICK;
     map_put(&engine->waits, wait->id, wait);
