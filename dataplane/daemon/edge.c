@@ -101,6 +101,9 @@ static bool is_listed(const struct outlet *edge, const struct edge_route *routes
 
 void outlets_set_edges(struct resident *resident, const struct edge_route *routes, size_t count)
 {
+    /* Its edges went with it. Made anew, they would tell its standbys that all has been read. */
+    if (resident->is_dismissed)
+        return;
     TAILQ_FOREACH_MUTABLE(outlet, &resident->outlets, link)
         if (outlet_is_edge(outlet) && !is_listed(outlet, routes, count))
             outlet_retire(outlet);

@@ -78,6 +78,7 @@ void resident_dismiss(struct resident *resident, const struct location *location
 
     inlets_close(resident, reason, location);
     outlets_close(resident, reason, location);
+    resident->is_dismissed = true;
 }
 
 enum pressure pressure_of_backlog(size_t bytes, size_t allowed)

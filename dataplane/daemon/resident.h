@@ -34,6 +34,7 @@ struct resident {
     uint64_t epoch;
     uint64_t ticket; /* of the move that brought it, or 0 */
     enum resident_state state;
+    bool is_dismissed; /* its flows have ended for good */
     enum pressure pressure;
     enum pressure feedback_pressure; /* the same, but for that of the ring */
     uint64_t reviewed;               /* the end of the output log at the last review */

@@ -22,6 +22,12 @@ def test_every_seed_passes(processes, part):
     assert totals["discontinuities"] > count / 2
 
 
+@pytest.mark.parametrize("seed", [4203, 4625])
+def test_an_edge_skips_nothing_when_its_daemon_fails_over_just_after_a_move(processes, seed):
+    """The edge's other end is promoted between the hand-over and the store's word of it."""
+    assert b"seeds: 1 passed, 0 failed" in processes.run(SIM, "--seeds", 1, "--first", seed).output
+
+
 def test_killing_any_node_of_a_move_in_any_phase_leaves_one_owner(processes):
     count = 21 if SANITIZED else 105
     output = processes.run(SIM, "--kills", "--seeds", count).output.decode()
